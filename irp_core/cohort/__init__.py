@@ -1,0 +1,1 @@
+"""Reads, checks and selects the input of one disease, and writes its panel."""

@@ -1,0 +1,110 @@
+"""The panel: everything the search needs to know about one disease, in one compact folder.
+
+A panel is canonical, which is what makes results independent of how the input was laid out:
+
+- People are sorted by class (controls first; case-control traits only), fold, FID and IID.
+- SNPs are sorted by chromosome, position and name.
+- Genotypes count the alphabetically first allele.
+
+Loading one needs numpy alone, so that search jobs start quickly.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+MISSING = 3
+"""The genotype code of a missing call; the others are 0, 1 and 2."""
+
+
+class People(NamedTuple):
+    """One entry a person."""
+
+    fid: np.ndarray  # str
+    iid: np.ndarray  # str
+    trait: np.ndarray  # float64; 1 for a case and 0 for a control
+    fold: np.ndarray  # int64, from 0
+    covariates: np.ndarray  # float64 [person, column]: standardised, full rank, no intercept
+
+
+class Snps(NamedTuple):
+    """One entry a SNP."""
+
+    name: np.ndarray  # str: unique, and safe to write into a table as it is
+    chrom: np.ndarray  # int64: 0 when unknown, 23 for X
+    pos: np.ndarray  # int64: 0 when unknown
+    counted_allele: np.ndarray  # str
+    other_allele: np.ndarray  # str
+    pinned: np.ndarray  # int64: the risk allele is the counted one (1), the other (-1) or free (0)
+    anchor: np.ndarray  # bool: all False when the disease has no anchors
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The people, SNPs and genotypes of one disease."""
+
+    people: People
+    snps: Snps
+    planes: np.ndarray  # uint64 [snp, 2, word]: see `pack`
+    binary: bool
+
+    @property
+    def n_people(self) -> int:
+        return len(self.people.trait)
+
+    @property
+    def n_snps(self) -> int:
+        return len(self.snps.name)
+
+    @property
+    def n_folds(self) -> int:
+        return int(self.people.fold.max()) + 1
+
+    def genotypes(self, snps: np.ndarray) -> np.ndarray:
+        """The codes of the SNPs with these indices, as uint8 [snp, person]."""
+        bits = np.unpackbits(
+            self.planes[snps].view(np.uint8), axis=2, count=self.n_people, bitorder="little"
+        )
+        return bits[:, 0] + 2 * bits[:, 1]
+
+
+def pack(genotypes: np.ndarray) -> np.ndarray:
+    """Turn codes [snp, person] into their low and high bits, uint64 [snp, 2, word].
+
+    Person `i` is bit `i % 64` of word `i // 64`. The last word is padded with missing calls.
+    """
+    n_snps, n_people = genotypes.shape
+    codes = np.full((n_snps, -(-n_people // 64) * 64), MISSING, dtype=np.uint8)
+    codes[:, :n_people] = genotypes
+    bits = np.stack([codes & 1, codes >> 1], axis=1)
+    return np.packbits(bits, axis=2, bitorder="little").view(np.uint64)
+
+
+def save_panel(
+    folder: Path, people: People, snps: Snps, chunks: Iterable[np.ndarray], binary: bool
+) -> None:
+    """Write a panel whose genotypes arrive as successive chunks of codes [snp, person]."""
+    folder.mkdir(parents=True, exist_ok=True)
+    np.savez(folder / "people.npz", binary=binary, **people._asdict())
+    np.savez(folder / "snps.npz", **snps._asdict())
+    with (folder / "planes.bin").open("wb") as planes:
+        for chunk in chunks:
+            planes.write(pack(chunk).tobytes())
+
+
+def load_panel(folder: Path) -> Panel:
+    """Open a panel. Genotypes are mapped from the file, and read only when used."""
+    with np.load(folder / "people.npz") as stored:
+        people = People(*(stored[field] for field in People._fields))
+        binary = bool(stored["binary"])
+    with np.load(folder / "snps.npz") as stored:
+        snps = Snps(*(stored[field] for field in Snps._fields))
+    shape = (len(snps.name), 2, -(-len(people.trait) // 64))
+    planes = np.zeros(shape, dtype=np.uint64)
+    if planes.size:
+        # Copy-on-write, because numba would compile everything again for a read-only array.
+        planes = np.asarray(np.memmap(folder / "planes.bin", np.uint64, mode="c", shape=shape))
+    return Panel(people, snps, planes, binary)

@@ -1,0 +1,1 @@
+"""IRP on any partial order. Knows nothing of genetics."""

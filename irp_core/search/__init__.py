@@ -1,0 +1,1 @@
+"""From a panel to per-subset results: counting, cross-validation, tests and the scan."""

@@ -1,0 +1,1 @@
+"""AUCs, regression fits and multiplicity. No files, no genetics."""
