@@ -1,0 +1,239 @@
+"""Reading the config, checking it against its schema, and filling in the defaults."""
+
+import copy
+import difflib
+import functools
+import math
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path, PurePath
+from typing import Any
+
+import jsonschema
+import yaml
+
+from irp_core.cohort.text import open_text
+from irp_core.errors import InputError
+
+_PACKAGE = Path(__file__).resolve().parent
+WORKFLOW_DIR = (_PACKAGE if (_PACKAGE / "workflow").is_dir() else _PACKAGE.parent) / "workflow"
+"""The workflow's folder: inside the package once installed, beside it in a checkout."""
+
+_INHERITED = ("subset_sizes", "folds", "scan")
+_RESERVED_NAMES = ("summary.tsv", "report.html", "run.json")
+_SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+Json = dict[str, Any]
+
+
+def load_config(path: str | Path) -> Json:
+    """Read a YAML (or JSON) config file and resolve it."""
+    with open_text(Path(path)) as lines:
+        text = lines.read()
+    try:
+        raw = yaml.load(text, _LiteralLoader)
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(
+            f"{path}{line}: not valid YAML ({error.problem}). Indent with spaces, write each key "
+            "once, and put values that hold { } [ ] : or # in quotes."
+        ) from None
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid YAML: {error}") from None
+    return resolve_config(raw, str(path))
+
+
+def resolve_config(raw: Mapping[str, Any], source: str = "the config") -> Json:
+    """Check a config, and return it in one fixed shape with every default filled in.
+
+    The result is plain JSON, and resolving it again changes nothing.
+    """
+    config = _coerce(raw, _schema())
+    errors = jsonschema.Draft202012Validator(_schema()).iter_errors(config)
+    # A misspelt key also shows as a missing one; the misspelling is the better message.
+    first = min(errors, key=lambda error: error.validator != "additionalProperties", default=None)
+    if first:
+        raise InputError(f"In {source}: {_explain(first)}")
+    config = _with_defaults(config, _schema())
+    config["subset_sizes"] = _sizes(config["subset_sizes"])
+    _check_names(list(config["diseases"]), source)
+    for name, disease in config["diseases"].items():
+        inherited = {key: config[key] for key in _INHERITED}
+        where = f"In {source}: diseases.{name}"
+        config["diseases"][name] = _resolve_disease(inherited | disease, where)
+    return config
+
+
+class _LiteralLoader(yaml.SafeLoader):
+    """Leaves scalars as they were typed, for the schema to interpret.
+
+    YAML itself would read the SNP 1:30 as 90, the ID 007 as 7 and the column `no` as false.
+    """
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    problem = f"the key {key.value!r} appears twice"
+                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+                seen.add(key.value)
+        return super().construct_mapping(node, deep)
+
+
+for _tag in ("bool", "int", "float", "timestamp"):
+    _LiteralLoader.add_constructor(f"tag:yaml.org,2002:{_tag}", yaml.SafeLoader.construct_yaml_str)
+
+
+@functools.cache
+def _schema() -> Json:
+    text = (WORKFLOW_DIR / "schemas" / "config.schema.yaml").read_text(encoding="utf-8")
+    return yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+
+
+def _definition(name: str) -> Json:
+    return _schema()["$defs"][name.rpartition("/")[2]]
+
+
+def _coerce(value: Any, schema: Json) -> Any:
+    """Give values the type that the schema asks for, where YAML or --config lost it."""
+    if "$ref" in schema:
+        schema = _definition(schema["$ref"])
+    types = schema.get("type", "string")
+    types = [types] if isinstance(types, str) else types
+    if isinstance(value, Mapping) and "object" in types:
+        others = schema["additionalProperties"] or {}
+        known = schema.get("properties", {})
+        return {str(key): _coerce(item, known.get(key, others)) for key, item in value.items()}
+    if isinstance(value, list | tuple) and "array" in types:
+        return [_coerce(item, schema["items"]) for item in value]
+    if isinstance(value, str | PurePath):
+        return _from_text(str(value), types)
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    if isinstance(value, float) and "integer" in types and value.is_integer():
+        return int(value)
+    if type(value) is int and "string" in types and "integer" not in types:
+        return str(value)
+    return value
+
+
+def _from_text(text: str, types: list[str]) -> Any:
+    if "null" in types and text in ("null", "None", "~"):
+        return None
+    if "integer" in types or ("number" in types and "string" not in types):
+        with suppress(ValueError):
+            number = float(text)
+            if math.isfinite(number):
+                return int(number) if "integer" in types and number.is_integer() else number
+    if "boolean" in types and "string" not in types:
+        return _SWITCHES.get(text.lower(), text)
+    return text
+
+
+def _explain(error: jsonschema.ValidationError) -> str:
+    schema: Any = error.schema
+    value: Any = error.instance
+    steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in error.absolute_path)
+    place = "".join(steps).lstrip(".") or "the top level"
+    if error.validator == "additionalProperties":
+        known = list(schema["properties"])
+        key = next(key for key in value if key not in known)
+        return f"unknown key {key!r} in {place}. {_suggest(key, known)}"
+    if error.validator == "required":
+        key = next(key for key in schema["required"] if key not in value)
+        return f"{place} needs the key {key!r}."
+    if error.validator == "uniqueItems":
+        return f"{place} lists the same entry twice. Remove one."
+    shown = "empty" if value is None else repr(value)[:80]
+    return f"{place} must be {schema['description']}, but is {shown}."
+
+
+def _suggest(key: str, known: list[str]) -> str:
+    if key not in known and key in _schema()["properties"]:
+        return "It belongs at the top level."
+    if near := difflib.get_close_matches(key.lower(), known, n=1, cutoff=0.6):
+        return f"Did you mean {near[0]!r}?"
+    if key in _definition("disease")["properties"]:
+        return "It belongs directly under a disease's name."
+    return f"The known keys are {', '.join(known)}."
+
+
+def _with_defaults(value: Json, schema: Json) -> Json:
+    """The keys in the schema's order, so that their order in the file changes nothing."""
+    return {
+        key: copy.deepcopy(value.get(key, entry.get("default")))
+        for key, entry in schema["properties"].items()
+        if key in value or "default" in entry
+    }
+
+
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _sizes(value: Any) -> list[int | str]:
+    sizes = {size if isinstance(size, int) else "all" for size in _as_list(value)}
+    return sorted(sizes, key=lambda size: size if isinstance(size, int) else math.inf)
+
+
+def _check_names(names: list[str], source: str) -> None:
+    """Disease names become folder names, also on file systems that ignore letter case."""
+    seen: dict[str, str] = {}
+    for name in names:
+        start = f"In {source}: the disease name {name!r}"
+        if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_.-]{0,99}", name):
+            raise InputError(
+                f"{start} cannot name a folder. Use up to 100 letters (A-Z), digits, '_', '-' "
+                "and '.', and do not start with '-' or '.'."
+            )
+        if name.lower() in _RESERVED_NAMES:
+            raise InputError(f"{start} is the name of an output file. Choose another.")
+        if (other := seen.setdefault(name.lower(), name)) != name:
+            raise InputError(f"{start} differs from {other!r} only by letter case. Rename one.")
+
+
+def _resolve_disease(disease: Json, where: str) -> Json:
+    disease = _resolve_cohort(_with_defaults(disease, _definition("disease")), where)
+    disease["subset_sizes"] = _sizes(disease["subset_sizes"])
+    disease["anchors"] = disease["anchors"] or []
+    if disease["snps"] != "all" and not isinstance(disease["snps"], list):
+        snps = disease["snps"] = _section(disease["snps"], "snps")
+        if not (snps["file"] or snps["top"] or snps["p"]):
+            raise InputError(f"{where}.snps needs one of the keys 'file', 'top' and 'p'.")
+    if disease["replication"]:
+        cohort = _with_defaults(disease["replication"], _definition("replication"))
+        disease["replication"] = _resolve_cohort(cohort, f"{where}.replication")
+    return disease
+
+
+def _section(value: Json | str | None, name: str) -> Json:
+    """A section with its defaults. A lone path is short for {file: path}."""
+    section = {"file": value} if isinstance(value, str) else value or {}
+    section = _with_defaults(section, _definition(name))
+    for key in section.keys() & {"case", "control", "missing", "columns", "categorical"}:
+        section[key] = [str(item) for item in _as_list(section[key])]
+    return section
+
+
+def _resolve_cohort(cohort: Json, where: str) -> Json:
+    cohort["genotypes"] = _as_list(cohort["genotypes"])
+    if isinstance(cohort["qc"], dict):
+        cohort["qc"] = _with_defaults(cohort["qc"], _definition("qc"))
+    phenotype = cohort["phenotype"] = _section(cohort["phenotype"], "phenotype")
+    if bool(phenotype["case"]) != bool(phenotype["control"]):
+        raise InputError(
+            f"{where}.phenotype needs both 'case' and 'control', so that no missing value is "
+            "taken for either."
+        )
+    if phenotype["case"] and phenotype["quantitative"]:
+        raise InputError(f"{where}.phenotype sets both 'case' and 'quantitative'. Remove one.")
+    if cohort["covariates"] is not None:
+        covariates = cohort["covariates"] = _section(cohort["covariates"], "covariates")
+        if not covariates["file"] and [c.lower() for c in covariates["columns"]] != ["sex"]:
+            raise InputError(
+                f"{where}.covariates needs the key 'file'. Only `columns: [sex]` can come from "
+                "the genotype files."
+            )
+    return cohort
