@@ -83,18 +83,26 @@ def kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def _inline(function: Function, **options: Any) -> Function:
+    dispatcher = numba.njit(
+        error_model="numpy",
+        no_cfunc_wrapper=True,
+        no_cpython_wrapper=True,
+        forceinline=True,
+        _nrt=False,
+        **options,
+    )(function)
+    return cast(Function, dispatcher)
+
+
 def inner(function: Function) -> Function:
     """A `kernel` that only compiled code calls; it is inlined there."""
-    return cast(
-        Function,
-        numba.njit(
-            error_model="numpy",
-            no_cfunc_wrapper=True,
-            no_cpython_wrapper=True,
-            forceinline=True,
-            _nrt=False,
-        )(function),
-    )
+    return _inline(function, fastmath=False)
+
+
+def summing(function: Function) -> Function:
+    """An `inner` function whose float sums may be reordered, so that they vectorise."""
+    return _inline(function, fastmath={"reassoc"})
 
 
 @intrinsic
