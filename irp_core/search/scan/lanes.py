@@ -1,0 +1,149 @@
+"""A vector of 32-bit numbers for compiled code, with one SNP in each lane.
+
+LLVM lowers it to whatever the processor offers. Left to vectorise a loop over words itself, it
+ends every count with a sum across the register, which costs more than a short count does.
+Arithmetic works lane by lane, and a scalar on the right is repeated in every lane.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 32
+
+_primitive: Callable[[Any], Callable[..., Any]] = intrinsic  # Callers omit the typing context.
+
+
+class _Lanes(numba.types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"Lanes({dtype})")
+
+
+@register_model(_Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: _Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, LANES))
+
+
+_INTEGERS = _Lanes(numba.int32)
+_FLOATS = _Lanes(numba.float32)
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
+    array = context.make_array(array_type)(context, builder, array)
+    indices = [*cgutils.unpack_tuple(builder, index), context.get_constant(numba.intp, 0)]
+    first = cgutils.get_item_pointer(context, builder, array_type, array, indices)
+    return builder.bitcast(first, context.get_value_type(_Lanes(array_type.dtype)).as_pointer())
+
+
+def _as_lanes(context: Any, builder: Any, value: Any, given: Any, lanes: _Lanes) -> Any:
+    if given == lanes:
+        return value
+    empty = ir.Constant(context.get_value_type(lanes), None)
+    scalar = context.cast(builder, value, given, lanes.dtype)
+    first = builder.insert_element(empty, scalar, cgutils.int32_t(0))
+    return builder.shuffle_vector(first, empty, ir.VectorType(cgutils.int32_t, LANES)(None))
+
+
+@_primitive
+def load(typing_context: Any, array: Any, index: Any) -> Any:
+    """`array[*index, :]`, for a contiguous array whose last axis has `LANES` entries."""
+    lanes = _Lanes(array.dtype)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, array, *arguments)
+        return builder.load(address, align=4, typ=context.get_value_type(lanes))
+
+    return lanes(array, numba.types.UniTuple(numba.intp, array.ndim - 1)), generate
+
+
+@_primitive
+def store(typing_context: Any, array: Any, index: Any, value: Any) -> Any:
+    """`array[*index, :] = value`, for the same arrays as `load`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _address(context, builder, array, *arguments[:2]), align=4)
+
+    index = numba.types.UniTuple(numba.intp, array.ndim - 1)
+    return numba.void(array, index, _Lanes(array.dtype)), generate
+
+
+@_primitive
+def repeat(typing_context: Any, scalar: Any) -> Any:
+    """An integer or a float in every lane."""
+    lanes = _FLOATS if isinstance(scalar, numba.types.Float) else _INTEGERS
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _as_lanes(context, builder, arguments[0], scalar, lanes)
+
+    return lanes(scalar), generate
+
+
+@_primitive
+def popcounts(typing_context: Any, words: Any) -> Any:
+    """The number of set bits in each lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0].type
+        function = cgutils.get_or_insert_function(
+            builder.module, ir.FunctionType(vector, [vector]), f"llvm.ctpop.v{LANES}i32"
+        )
+        return builder.call(function, arguments)
+
+    return _INTEGERS(_INTEGERS), generate
+
+
+@_primitive
+def floats(typing_context: Any, integers: Any) -> Any:
+    """Each lane as a float."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.sitofp(arguments[0], context.get_value_type(_FLOATS))
+
+    return _FLOATS(_INTEGERS), generate
+
+
+@_primitive
+def positive(typing_context: Any, integers: Any) -> Any:
+    """1 in the lanes above zero, and 0 in the others."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = arguments[0].type
+        return builder.zext(builder.icmp_signed(">", arguments[0], vector(None)), vector)
+
+    return _INTEGERS(_INTEGERS), generate
+
+
+def _define(operation: Callable[..., Any], instructions: dict[_Lanes, str]) -> None:
+    @type_callable(operation)
+    def result_type(typing_context: Any) -> Any:
+        def choose(left: Any, right: Any) -> Any:
+            fits = right == left or isinstance(right, numba.types.Number)
+            return left if left in instructions and fits else None
+
+        return choose
+
+    @lower_builtin(operation, _Lanes, _Lanes)
+    @lower_builtin(operation, _Lanes, numba.types.Number)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        left, right = signature.args
+        other = _as_lanes(context, builder, arguments[1], right, left)
+        return getattr(builder, instructions[left])(arguments[0], other)
+
+
+_define(operator.add, {_INTEGERS: "add", _FLOATS: "fadd"})
+_define(operator.iadd, {_INTEGERS: "add", _FLOATS: "fadd"})
+_define(operator.sub, {_INTEGERS: "sub", _FLOATS: "fsub"})
+_define(operator.mul, {_INTEGERS: "mul", _FLOATS: "fmul"})
+_define(operator.truediv, {_FLOATS: "fdiv"})
+_define(operator.and_, {_INTEGERS: "and_"})
+_define(operator.xor, {_INTEGERS: "xor"})
+_define(operator.lshift, {_INTEGERS: "shl"})
+_define(operator.rshift, {_INTEGERS: "lshr"})

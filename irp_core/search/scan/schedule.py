@@ -1,0 +1,85 @@
+"""Which subsets a batch scans.
+
+A subset is a *prefix* and a last SNP. The last SNPs are taken a block at a time, and within a
+block the prefixes come in lexicographic order; a batch is a range of that sequence. SNPs are
+numbered with the anchors first, so a subset has an anchor when its first SNP is one. Ranks are
+Python integers, since they outgrow 64 bits.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from math import comb
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Share(NamedTuple):
+    """A batch's part of one block: the prefixes from `start` up to, but without, `stop`."""
+
+    block: range
+    start: tuple[int, ...]
+    stop: tuple[int, ...]
+
+
+def _count(block: range, size: int, lowest: int) -> int:
+    """The number of subsets that end in `block` and have no SNP below `lowest`."""
+    return comb(max(block.stop - lowest, 0), size) - comb(max(block.start - lowest, 0), size)
+
+
+def _prefix_at(block: range, size: int, rank: int, lowest: int = 0) -> tuple[int, ...]:
+    """The prefix of the subset with this rank in the block."""
+    if size == 1:
+        return ()
+    total = _count(block, size, lowest)
+    firsts = range(lowest, block.stop - size + 2)
+    first = firsts[bisect_right(firsts, rank, key=lambda snp: total - _count(block, size, snp)) - 1]
+    rank -= total - _count(block, size, first)
+    return (first, *_prefix_at(block, size - 1, rank, first + 1))
+
+
+def shares(
+    n_snps: int, n_anchors: int, size: int, block_size: int, batch: int, n_batches: int
+) -> Iterator[Share]:
+    """One batch's equal part of the subsets whose first SNP is below `n_anchors`."""
+    everything = range(n_snps)
+    total = _count(everything, size, 0) - _count(everything, size, n_anchors)
+    start, stop = total * batch // n_batches, total * (batch + 1) // n_batches
+    for first in range(0, n_snps, block_size):
+        block = everything[first : first + block_size]
+        count = _count(block, size, 0) - _count(block, size, n_anchors)
+        low, high = max(start, 0), min(stop, count)
+        if low < high:
+            yield Share(block, _prefix_at(block, size, low), _prefix_at(block, size, high))
+        start, stop = start - count, stop - count
+
+
+def _runs(share: Share, head: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], range]]:
+    """The share's prefixes that begin with `head`, as all SNPs but the last, and the last."""
+    depth = len(head)
+    to_choose = len(share.start) - depth
+    low = share.start[depth] if head == share.start[:depth] else head[-1] + 1
+    high = share.block.stop - to_choose
+    if head == share.stop[:depth]:
+        high = min(high, share.stop[depth] + (to_choose > 1))
+    if to_choose == 1:
+        yield head, range(low, high)
+        return
+    for snp in range(low, high):
+        yield from _runs(share, (*head, snp))
+
+
+def prefixes(share: Share, most: int) -> Iterator[np.ndarray]:
+    """The share's prefixes, at most `most` at a time, as int64 [prefix, size - 1]."""
+    chunk, filled = np.empty((most, len(share.start)), dtype=np.int64), 0
+    for head, run in _runs(share, ()):
+        while run:
+            part, run = run[: most - filled], run[most - filled :]
+            rows = chunk[filled : filled + len(part)]
+            rows[:, :-1], rows[:, -1] = head, np.arange(part.start, part.stop)
+            filled += len(part)
+            if filled == most:
+                yield chunk.copy()
+                filled = 0
+    if filled:
+        yield chunk[:filled]
