@@ -1,0 +1,87 @@
+"""The full evaluation of subsets: cross-validation and the interaction test."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from irp_core.cohort.panel import Panel
+from irp_core.search.cross_validation import COMPARED, STEP, cross_validate, make_held_out
+from irp_core.search.interaction import TESTED, make_tester, run_tests
+from irp_core.search.sample import Sample, make_sample
+from irp_core.search.workspace import make_workspace
+
+SMALLEST_P = 1e-300
+_CHUNK_STEPS = 1 << 19
+
+
+class Settings(NamedTuple):
+    """The settings that change an evaluation."""
+
+    seed: int = 1
+    engine: str = "auto"
+    interaction_test: bool = True
+
+
+class Evaluation(NamedTuple):
+    """The results of some subsets of one size."""
+
+    compared: np.ndarray  # COMPARED [subset]
+    steps: np.ndarray  # STEP: steps 0 to `path_length` of each subset in turn
+    tested: np.ndarray  # TESTED [subset]; all NaN when the test is off
+
+
+class Evaluator:
+    """Evaluates subsets of one size, reusing its memory. A subset's SNP indices must ascend."""
+
+    def __init__(
+        self, sample: Sample, size: int, settings: Settings, by_person: bool = False
+    ) -> None:
+        self.work = make_workspace(sample, size, settings.engine == "ortools", by_person)
+        self.held = make_held_out(self.work.table)
+        self.tester = make_tester(self.work) if settings.interaction_test else None
+        self.chunk_size = max(1, min(_CHUNK_STEPS // len(self.work.table.cells), 1 << 14))
+
+    def compare(self, subsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The results of cross-validation, and every path's steps."""
+        subsets = np.ascontiguousarray(subsets, np.int32)
+        compared = np.zeros(len(subsets), COMPARED)
+        steps = np.empty(len(subsets) * len(self.work.table.cells), STEP)
+        n_steps = cross_validate(self.work, self.held, subsets, compared, steps)
+        return compared, steps[:n_steps].copy()
+
+    def test(self, subsets: np.ndarray) -> np.ndarray:
+        """The results of the interaction test."""
+        subsets = np.ascontiguousarray(subsets, np.int32)
+        tested = np.zeros(len(subsets), TESTED)
+        if self.tester is None:
+            for field in ("p", "any_p", "statistic", "any_statistic"):
+                tested[field] = np.nan
+        else:
+            run_tests(self.work, self.tester, subsets, np.zeros(subsets.shape, bool), tested)
+        return tested
+
+    def evaluate(self, subsets: np.ndarray) -> Evaluation:
+        """Both."""
+        return Evaluation(*self.compare(subsets), self.test(subsets))
+
+
+def evaluate_subsets(panel: Panel, subsets: np.ndarray, settings: Settings) -> Evaluation:
+    """Evaluate the rows of `subsets`, which hold ascending SNP indices."""
+    sample = make_sample(panel, settings.seed)
+    return Evaluator(sample, subsets.shape[1], settings).evaluate(subsets)
+
+
+def one_sided_p(z: np.ndarray, n_people: np.ndarray, binary: bool) -> np.ndarray:
+    """The p-value of DeLong's test or, for a quantitative trait, of the paired t-test."""
+    from scipy.special import ndtr, stdtr
+
+    return np.maximum(ndtr(-z) if binary else stdtr(n_people - 1.0, -z), SMALLEST_P)
+
+
+def comparison_p(compared: np.ndarray, binary: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Each subset's p-value at its best step, and that times the number of steps tried."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = (compared["score"] - compared["baseline"]) / np.sqrt(compared["variance"])
+    z[compared["variance"] == 0] = -np.inf
+    p = one_sided_p(z, compared["n_people"], binary)
+    return p, np.minimum(p * np.maximum(compared["path_length"], 1), 1.0)
