@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 from irp_core.cohort.panel import MISSING, load_panel, save_panel
 from irp_core.search.scan import tables as tables_module
+from irp_core.search.scan.cost import PREFIX_WORK
 from irp_core.search.scan.schedule import prefixes, shares
-from irp_core.search.scan.strata import covariate_residuals, stratify
+from irp_core.search.scan.strata import stratify
 from irp_core.search.scan.tables import passing_tables
 from validation.scan_cohorts import make_panel, random_genotypes
 
@@ -39,8 +40,12 @@ def test_batches_cover_each_anchored_subset_once(n_snps, n_anchors, size, block_
 
 
 def test_batches_are_equal_to_within_one_prefix():
-    counts = [len(scheduled(60, 60, 3, 16, batch, 9)) for batch in range(9)]
-    assert np.abs(np.array(counts) - comb(60, 3) / 9).max() <= 16
+    work = []
+    for batch in range(9):
+        subsets = scheduled(60, 60, 3, 16, batch, 9)
+        set_ups = {(*prefix, last // 16) for *prefix, last in subsets}
+        work.append(len(subsets) + PREFIX_WORK * len(set_ups))
+    assert np.abs(work - np.mean(work)).max() <= 16 + PREFIX_WORK
 
 
 def test_neighbouring_batches_meet_beyond_64_bit_ranks():
@@ -52,7 +57,7 @@ def test_neighbouring_batches_meet_beyond_64_bit_ranks():
 
 
 def all_tables(panel, size, n_batches=1):
-    strata = stratify(panel, covariate_residuals(panel))
+    strata = stratify(panel)
     limits = np.zeros(3**size + 1, np.float32)
     parts = [
         part
@@ -85,7 +90,7 @@ def test_counts_equal_brute_force(seed, size, n_people, missing):
 
 
 def test_counts_across_blocks_with_anchors_from_a_mapped_file(monkeypatch, tmp_path):
-    monkeypatch.setattr(tables_module, "_BLOCK_SNPS", 32)
+    monkeypatch.setattr(tables_module, "BLOCK_SNPS", 32)
     rng = np.random.default_rng(0)
     genotypes = random_genotypes(rng, np.full(70, 0.4), 130)
     genotypes[40, :9] = MISSING

@@ -8,7 +8,7 @@ from scipy.special import chdtrc, chdtri
 
 from irp_core.cohort.panel import Panel, People, Snps, pack
 from irp_core.search.scan.candidates import Candidates, merge_candidates
-from irp_core.search.scan.strata import covariate_residuals, stratify
+from irp_core.search.scan.strata import stratify
 from irp_core.search.scan.tables import Tables, passing_tables
 
 __all__ = ["Candidates", "merge_candidates", "scan_batch", "warm_up"]
@@ -45,7 +45,7 @@ def scan_batch(
     level = min(300 / n_tests, 1.0)
     freedom = np.maximum(np.arange(3**size + 1) - 1 - 2 * size, 1)
     limits = chdtri(freedom, level).astype(np.float32)
-    strata = stratify(panel, covariate_residuals(panel))
+    strata = stratify(panel)
 
     def parts() -> Iterator[Candidates]:
         yield Candidates(np.empty((0, size), np.int32), np.empty(0), 0)

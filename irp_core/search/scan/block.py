@@ -1,4 +1,4 @@
-"""A run of SNPs laid out for counting, with the effect that each has on its own."""
+"""Consecutive last SNPs laid out for counting, with the effect that each has on its own."""
 
 import mmap
 from typing import Any, NamedTuple
@@ -6,32 +6,38 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from irp_core.cohort.panel import Panel
-from irp_core.search.scan.counting import count_tables, spread_people
-from irp_core.search.scan.lanes import LANES
+from irp_core.jit import kernel
+from irp_core.search.scan.counting import GROUP, PLANES, SLICES, count_plane, transpose_bits
+from irp_core.search.scan.lanes import LANES, aligned_zeros, load, store
+from irp_core.search.scan.prefix import list_people, make_prefixes
 from irp_core.search.scan.strata import Strata
 
-_CACHE_LINE = 64
-_LEAST_VARIANCE = 1e-3
+LEAST_VARIANCE = 1e-3
 
 
 class Block(NamedTuple):
-    """SNP `i` of the block is lane `i % LANES` of group `i // LANES`."""
+    """Spare bits come first, where the fewest prefixes reach: SNP `i` is at `spare + i`."""
 
-    planes: np.ndarray  # int32 [group, genotype, word, lane]: a bit for each person
-    complete: np.ndarray  # bool [group]: no call is missing
-    effects: np.ndarray  # float32 [group, genotype, lane]: odds ratio, or mean residual
-    variance: np.ndarray  # float32 [group, lane]: the share of a quantitative trait's that is left
-
-
-def aligned(shape: tuple[int, ...]) -> np.ndarray:
-    """An int32 array that starts on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
-    spare = np.empty(size + _CACHE_LINE // 4, dtype=np.int32)
-    start = -spare.ctypes.data % _CACHE_LINE // 4
-    return spare[start : start + size].reshape(shape)
+    rows: np.ndarray  # int32 [group, plane, place, lane]: the last place is nobody's
+    spare: int
+    n_planes: np.ndarray  # int64 [group]: one fewer when no call is missing
+    totals: np.ndarray  # int32 [group, plane, sum, slice, lane]
+    effects: np.ndarray  # float32 [group, genotype, slice, lane]: odds ratio, or mean residual
+    variance: np.ndarray  # float32 [group, slice, lane]: a quantitative trait's, within genotypes
 
 
-def _release_pages(planes: np.ndarray) -> None:
+@kernel
+def _fill_rows(bits: np.ndarray, places: np.ndarray, square: np.ndarray, rows: np.ndarray) -> None:
+    """Turn one plane's `bits` [word of 32 people, slice, lane] into `rows` [place, lane]."""
+    for word in range(len(bits)):
+        for at in range(SLICES):
+            store(square, (at,), load(bits, (word, at)))
+        transpose_bits(square, SLICES)
+        for person in range(32 * word, min(32 * word + 32, len(places))):
+            store(rows, (places[person],), load(square, (person % 32,)))
+
+
+def release_pages(planes: np.ndarray) -> None:
     """Unmap what was read of a panel's file, which would otherwise count as the job's memory."""
     owner: Any = planes
     while isinstance(owner, np.ndarray):
@@ -40,50 +46,54 @@ def _release_pages(planes: np.ndarray) -> None:
         owner.madvise(mmap.MADV_DONTNEED)
 
 
-def _genotype_sums(planes: np.ndarray, strata: Strata, weights: np.ndarray) -> np.ndarray:
-    """Each SNP's own table under other `weights`, as float64 [sum, group, genotype, lane]."""
-    everyone = np.full((3, planes.shape[2]), -1, dtype=np.int32)
-    unused = np.zeros((3, 2), dtype=np.int32)
-    tables = np.empty((len(planes), 9, 2, LANES), dtype=np.int32)
-    strata = strata._replace(weights=weights)
-    for group, table in zip(planes, tables, strict=True):
-        count_tables(everyone, unused, group, False, strata, table)
-    return np.moveaxis(tables[:, :3], 2, 0) * strata.unit
+def _lay_out(panel: Panel, groups: np.ndarray, strata: Strata) -> np.ndarray:
+    rows = aligned_zeros(len(groups), PLANES, panel.n_people + 1)
+    places, square = np.argsort(strata.people), aligned_zeros(SLICES)
+    for snps, planes in zip(groups, rows, strict=True):
+        low, high = np.ascontiguousarray(panel.planes[snps].view(np.int32).transpose(1, 2, 0))
+        for bits, plane in zip((low & ~high, high & ~low, low & high), planes, strict=True):
+            _fill_rows(bits.reshape(-1, SLICES, LANES), places, square, plane)
+    return rows
 
 
-def _variance_left(planes: np.ndarray, strata: Strata, sums: np.ndarray) -> np.ndarray:
+def _totals(rows: np.ndarray, strata: Strata) -> tuple[np.ndarray, np.ndarray]:
+    """Each plane's sums over everyone, and from them [sum, group, genotype, slice, lane]."""
+    everyone = make_prefixes(1, 0, strata)
+    list_people(np.empty((0, 2, 0), np.uint8), np.empty((1, 0), np.int64), strata, everyone)
+    totals, octets = aligned_zeros(len(rows), PLANES, 2, SLICES), aligned_zeros(8)
+    for group, plane in np.ndindex(rows.shape[:2]):
+        sums = totals[group, plane : plane + 1]
+        count_plane(rows[group, plane], everyone, 0, -1, strata.weights, 0, octets, sums)
+    zeros = everyone.sums[0, 0, :, None, None] - totals.sum(axis=1, keepdims=True)
+    return totals, np.moveaxis(np.concatenate([zeros, totals[:, :2]], axis=1), 2, 0) * strata.unit
+
+
+def _variance_left(rows: np.ndarray, strata: Strata, sums: np.ndarray) -> np.ndarray:
     """The variance within a SNP's genotypes. At most 1, to err towards passing subsets."""
     squares = np.rint(strata.weights.astype(np.float64) ** 2 * strata.unit).astype(np.int32)
-    people, total = _genotype_sums(planes, strata, squares)
+    _, (people, total) = _totals(rows, strata._replace(weights=squares))
     within = (total - sums**2 / np.maximum(people, 1)).sum(axis=1)
-    return np.clip(within / np.maximum(people.sum(axis=1), 1), _LEAST_VARIANCE, 1)
+    return np.clip(within / np.maximum(people.sum(axis=1), 1), LEAST_VARIANCE, 1)
 
 
 def load_block(panel: Panel, snps: np.ndarray, strata: Strata) -> Block:
-    """Lay out the SNPs with these panel indices. The last one also fills the spare lanes."""
-    groups = snps[np.minimum(np.arange(len(snps) + -len(snps) % LANES), len(snps) - 1)]
-    groups = groups.reshape(-1, LANES)
-    planes = aligned((len(groups), 3, len(strata.people), LANES))
-    for members, group in zip(groups, planes, strict=True):
-        bits = panel.planes[members].view(np.int32).transpose(1, 2, 0)
-        spread_people(np.ascontiguousarray(bits), strata.people, group)
-    _release_pages(panel.planes)
-
-    called = np.bitwise_or.reduce(planes, axis=1)
-    everyone = np.packbits(strata.people >= 0, axis=1, bitorder="little").view(np.int32)
-    complete = (called == everyone).all(axis=(1, 2))
-    first, second = _genotype_sums(planes, strata, strata.weights)
+    """Lay out the SNPs with these panel indices. The first one also fills the spare bits."""
+    spare = -len(snps) % GROUP
+    rows = _lay_out(panel, np.pad(snps, (spare, 0), mode="edge").reshape(-1, GROUP), strata)
+    totals, (first, second) = _totals(rows, strata)
     if panel.binary:
         odds = case_odds(panel)
         # One more person at the overall odds keeps every ratio finite and above zero.
         effects = (second * (1 + odds) / odds + 1) / (first * (1 + odds) + 1)
-        variance = np.ones(groups.shape)
+        variance = np.ones((len(rows), SLICES, LANES))
     else:
         effects = second / np.maximum(first, 1)
-        variance = _variance_left(planes, strata, second)
+        variance = _variance_left(rows, strata, second)
     return Block(
-        planes,
-        complete,
+        rows,
+        spare,
+        PLANES - 1 + rows[:, -1].any(axis=(1, 2)).astype(np.int64),
+        totals,
         np.ascontiguousarray(effects, dtype=np.float32),
         np.ascontiguousarray(variance, dtype=np.float32),
     )

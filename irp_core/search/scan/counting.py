@@ -1,109 +1,159 @@
-"""The tables of one prefix with `LANES` last SNPs at once, by counting bits.
+"""The tables of one prefix with a whole group of last SNPs, by positional popcount.
 
-Cells are numbered in base 3, with the last SNP as the lowest digit.
+A person's *row* has a bit for each SNP of the group. Adding up the rows of a cell's people, column
+by column, counts that cell for all those SNPs at once (Harley and Seal's carry-save adders). Each
+person is in one cell, so the work hardly depends on the number of cells.
+
+SNP `i` of a group is bit `i // LANES` of lane `i % LANES`; the SNPs of one bit form a *slice*.
 """
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from irp_core.jit import inner, kernel, popcount
-from irp_core.search.scan.lanes import load, popcounts, repeat, store
-from irp_core.search.scan.strata import WORD, Strata
+from irp_core.jit import inner, kernel
+from irp_core.search.scan.lanes import LANES, aligned_zeros, load, repeat, store
+from irp_core.search.scan.prefix import STRIDE, Prefixes
+
+SLICES = 32
+GROUP = SLICES * LANES
+PLANES = 3
+"""The bits of genotype 1, of genotype 2 and of a missing call. Genotype 0 is what is left."""
+
+
+class Counts(NamedTuple):
+    """Sums on their way from rows to tables."""
+
+    octets: np.ndarray  # int32 [8, lane]: a run's count of slice `i` is byte `i // 8` of `i % 8`
+    pending: np.ndarray  # int32 [plane, cell, sum, slice, lane]: zero again once taken
+    tables: np.ndarray  # int32 [cell and genotype, sum, lane]: of one slice
+
+
+def make_counts(length: int) -> Counts:
+    """Room for the tables of a prefix of `length` SNPs."""
+    n_cells = 3**length + 1
+    pending = aligned_zeros(PLANES, n_cells, 2, SLICES)
+    return Counts(aligned_zeros(8), pending, aligned_zeros(3 * n_cells, 2))
+
+
+@inner
+def transpose_bits(rows: np.ndarray, side: int) -> None:
+    """Transpose every square of `side` by `side` bits in `rows[:side]`."""
+    for shift, mask in (
+        (1, 0x55555555),
+        (2, 0x33333333),
+        (4, 0xF0F0F0F),
+        (8, 0xFF00FF),
+        (16, 0xFFFF),
+    ):
+        if shift < side:
+            for pair in range(side // 2):
+                row = pair + (pair & -shift)
+                low, high = load(rows, (row,)), load(rows, (row + shift,))
+                moved = ((low >> shift) ^ high) & mask
+                store(rows, (row,), low ^ (moved << shift))
+                store(rows, (row + shift,), high ^ moved)
+
+
+@inner
+def _full_adder(a: Any, b: Any, c: Any) -> tuple[Any, Any]:
+    odd = b ^ c
+    return a ^ odd, (b & c) | (a & odd)
+
+
+@inner
+def _add_four(rows: np.ndarray, places: np.ndarray, at: int, ones: Any, twos: Any) -> Any:
+    """Add four people to a counter's two lowest digits; return these and the carry."""
+    a, b = places[np.uint64(at)], places[np.uint64(at + 1)]
+    c, d = places[np.uint64(at + 2)], places[np.uint64(at + 3)]
+    ones, first = _full_adder(ones, load(rows, (a,)), load(rows, (b,)))
+    ones, second = _full_adder(ones, load(rows, (c,)), load(rows, (d,)))
+    twos, carry = _full_adder(twos, first, second)
+    return ones, twos, carry
+
+
+@inner
+def _count_run(rows: np.ndarray, places: np.ndarray, octets: np.ndarray) -> None:
+    ones = twos = fours = eights = d16 = d32 = d64 = d128 = repeat(0)
+    for at in range(0, len(places), STRIDE):
+        ones, twos, first = _add_four(rows, places, at, ones, twos)
+        ones, twos, second = _add_four(rows, places, at + 4, ones, twos)
+        fours, early = _full_adder(fours, first, second)
+        ones, twos, first = _add_four(rows, places, at + 8, ones, twos)
+        ones, twos, second = _add_four(rows, places, at + 12, ones, twos)
+        fours, late = _full_adder(fours, first, second)
+        eights, carry = _full_adder(eights, early, late)
+        d16, carry = d16 ^ carry, d16 & carry
+        d32, carry = d32 ^ carry, d32 & carry
+        d64, d128 = d64 ^ carry, d128 ^ (d64 & carry)
+    for digit, bits in enumerate((ones, twos, fours, eights, d16, d32, d64, d128)):
+        store(octets, (digit,), bits)
+    transpose_bits(octets, 8)
+
+
+@inner
+def _add_octets(octets: np.ndarray, weight: int, first: int, sums: np.ndarray) -> None:
+    for byte in range(first // 8, SLICES // 8):
+        for octet in range(8):
+            count = (load(octets, (octet,)) >> 8 * byte) & 255
+            store(sums, (8 * byte + octet,), load(sums, (8 * byte + octet,)) + count * weight)
 
 
 @kernel
-def spread_people(bits: np.ndarray, people: np.ndarray, planes: np.ndarray) -> None:
-    """Turn a panel's `bits` [low or high, word, lane] into `planes` [genotype, word, lane].
-
-    People move to their places in the strata. Padding and missing calls are in no plane.
-    """
-    for word in range(len(people)):
-        low = high = repeat(-1)
-        for bit in range(WORD):
-            person = people[word, bit]
-            if person >= 0:
-                source, shift = person // WORD, person % WORD
-                low = low ^ ((((load(bits, (0, source)) >> shift) & 1) ^ 1) << bit)
-                high = high ^ ((((load(bits, (1, source)) >> shift) & 1) ^ 1) << bit)
-        store(planes, (0, word), (low ^ -1) & (high ^ -1))
-        store(planes, (1, word), low & (high ^ -1))
-        store(planes, (2, word), (low ^ -1) & high)
-
-
-@inner
-def split_cells(parents: np.ndarray, genotypes: np.ndarray, children: np.ndarray) -> None:
-    """Split each of `parents` [cell, word] in three by one SNP's `genotypes` [genotype, word]."""
-    for cell in range(len(children)):
-        parent, genotype = parents[cell // 3], genotypes[cell % 3]
-        for word in range(len(parent)):
-            children[cell, word] = parent[word] & genotype[word]
-
-
-@inner
-def sum_cells(masks: np.ndarray, word_weights: np.ndarray, sums: np.ndarray) -> None:
-    """Fill `sums` [cell, sum] for the people of `masks`, with `word_weights` [sum, word]."""
-    for cell in range(len(masks)):
-        first = second = 0
-        for word in range(masks.shape[1]):
-            count = popcount(np.uint64(np.uint32(masks[cell, word])))
-            first += count * word_weights[0, word]
-            second += count * word_weights[1, word]
-        sums[cell, 0], sums[cell, 1] = first, second
-
-
-@inner
-def count_genotype(
-    masks: np.ndarray, planes: np.ndarray, genotype: int, strata: Strata, tables: np.ndarray
-) -> None:
-    """Fill the cells of `tables` [cell, sum, lane] in which the last SNP has this genotype.
-
-    Three cells of the prefix share each load from `planes`, and their sums stay in registers.
-    """
-    for cell in range(0, len(masks), 3):
-        first_a = first_b = first_c = second_a = second_b = second_c = repeat(0)
-        start = 0
-        for stratum, end in enumerate(strata.ends):
-            a = b = c = repeat(0)
-            for word in range(start, end):
-                carriers = load(planes, (genotype, word))
-                a += popcounts(carriers & _word(masks, cell, word))
-                b += popcounts(carriers & _word(masks, cell + 1, word))
-                c += popcounts(carriers & _word(masks, cell + 2, word))
-            first, second = strata.weights[stratum, 0], strata.weights[stratum, 1]
-            first_a, second_a = first_a + a * first, second_a + a * second
-            first_b, second_b = first_b + b * first, second_b + b * second
-            first_c, second_c = first_c + c * first, second_c + c * second
-            start = end
-        at = 3 * cell + genotype
-        store(tables, (at, 0), first_a)
-        store(tables, (at, 1), second_a)
-        store(tables, (at + 3, 0), first_b)
-        store(tables, (at + 3, 1), second_b)
-        store(tables, (at + 6, 0), first_c)
-        store(tables, (at + 6, 1), second_c)
-
-
-@inner
-def _word(masks: np.ndarray, cell: int, word: int) -> int:
-    return masks[np.uint64(cell), np.uint64(word)]  # Unsigned, to skip the check for negatives.
-
-
-@kernel
-def count_tables(
-    masks: np.ndarray,
+def count_plane(
+    rows: np.ndarray,
+    prefixes: Prefixes,
+    row: int,
+    skipped: int,
+    weights: np.ndarray,
+    first: int,
+    octets: np.ndarray,
     sums: np.ndarray,
-    planes: np.ndarray,
-    complete: bool,
-    strata: Strata,
-    tables: np.ndarray,
 ) -> None:
-    """Fill `tables` [cell, sum, lane] from a prefix's `masks` and `sums` and a group's `planes`.
+    """Add one plane's `rows` [place, lane] to `sums` [cell, sum, slice, lane].
 
-    When the group is `complete`, without a missing call, one genotype follows by subtraction.
+    This leaves out the cell `skipped`, and the slices below `first`, which is a multiple of 8.
     """
-    for genotype in range(1 if complete else 0, 3):
-        count_genotype(masks, planes, genotype, strata, tables)
-    if complete:
-        for cell in range(len(masks)):
+    for index in range(prefixes.n_runs[row]):
+        run = prefixes.runs[row, index]
+        if run.cell != skipped:
+            _count_run(rows, prefixes.places[row, run.start : run.stop], octets)
             for which in range(2):
-                rest = load(tables, (3 * cell + 1, which)) + load(tables, (3 * cell + 2, which))
-                store(tables, (3 * cell, which), repeat(sums[cell, which]) - rest)
+                if weights[run.stratum, which]:
+                    _add_octets(octets, weights[run.stratum, which], first, sums[run.cell, which])
+
+
+@inner
+def take_tables(
+    counts: Counts, n_planes: int, totals: np.ndarray, sums: np.ndarray, skipped: int, at: int
+) -> None:
+    """Move slice `at` from `pending` to `tables`, and fill in the rest by subtraction.
+
+    `totals` [plane, sum, slice, lane] are over everyone, and `sums` [cell, sum] the prefix's own.
+    """
+    pending, tables, zero = counts.pending, counts.tables, repeat(0)
+    for which in range(2):
+        ones_left, twos_left = load(totals, (0, which, at)), load(totals, (1, which, at))
+        missing_left = load(totals, (2, which, at))
+        for cell in range(len(sums)):
+            if cell == skipped:
+                continue
+            ones, twos = load(pending, (0, cell, which, at)), load(pending, (1, cell, which, at))
+            store(pending, (0, cell, which, at), zero)
+            store(pending, (1, cell, which, at), zero)
+            missing = zero
+            if n_planes == PLANES:
+                missing = load(pending, (2, cell, which, at))
+                store(pending, (2, cell, which, at), zero)
+            _set_cell(tables, cell, which, repeat(sums[cell, which]) - missing, ones, twos)
+            ones_left, twos_left = ones_left - ones, twos_left - twos
+            missing_left = missing_left - missing
+        called = repeat(sums[skipped, which]) - missing_left
+        _set_cell(tables, skipped, which, called, ones_left, twos_left)
+
+
+@inner
+def _set_cell(tables: np.ndarray, cell: int, which: int, called: Any, ones: Any, twos: Any) -> None:
+    store(tables, (3 * cell, which), called - ones - twos)
+    store(tables, (3 * cell + 1, which), ones)
+    store(tables, (3 * cell + 2, which), twos)

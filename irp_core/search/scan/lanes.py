@@ -1,7 +1,7 @@
-"""A vector of 32-bit numbers for compiled code, with one SNP in each lane.
+"""A vector of 32-bit numbers for compiled code.
 
-LLVM lowers it to whatever the processor offers. Left to vectorise a loop over words itself, it
-ends every count with a sum across the register, which costs more than a short count does.
+LLVM lowers it to whatever the processor offers. Its own vectoriser cannot be relied on for this:
+it would not keep a chain of adders in registers while their inputs come from scattered rows.
 Arithmetic works lane by lane, and a scalar on the right is repeated in every lane.
 """
 
@@ -10,11 +10,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 32
+LANES = 8
+
+_CACHE_LINE = 64
 
 _primitive: Callable[[Any], Callable[..., Any]] = intrinsic  # Callers omit the typing context.
 
@@ -36,11 +39,22 @@ _INTEGERS = _Lanes(numba.int32)
 _FLOATS = _Lanes(numba.float32)
 
 
+def aligned_zeros(*shape: int) -> np.ndarray:
+    """An int32 array [*shape, lane] in which no vector straddles two cache lines."""
+    size = int(np.prod(shape)) * LANES
+    spare = np.zeros(size + _CACHE_LINE // 4, dtype=np.int32)
+    start = -spare.ctypes.data % _CACHE_LINE // 4
+    return spare[start : start + size].reshape(*shape, LANES)
+
+
 def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any) -> Any:
     array = context.make_array(array_type)(context, builder, array)
-    indices = [*cgutils.unpack_tuple(builder, index), context.get_constant(numba.intp, 0)]
-    first = cgutils.get_item_pointer(context, builder, array_type, array, indices)
-    return builder.bitcast(first, context.get_value_type(_Lanes(array_type.dtype)).as_pointer())
+    vector = context.get_value_type(_Lanes(array_type.dtype))
+    row, *indices = cgutils.unpack_tuple(builder, index)
+    lengths = cgutils.unpack_tuple(builder, array.shape)[1:-1]
+    for length, position in zip(lengths, indices, strict=True):
+        row = builder.add(builder.mul(row, length), position)
+    return builder.gep(builder.bitcast(array.data, vector.as_pointer()), [row])
 
 
 def _as_lanes(context: Any, builder: Any, value: Any, given: Any, lanes: _Lanes) -> Any:
@@ -87,20 +101,6 @@ def repeat(typing_context: Any, scalar: Any) -> Any:
 
 
 @_primitive
-def popcounts(typing_context: Any, words: Any) -> Any:
-    """The number of set bits in each lane."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector = arguments[0].type
-        function = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(vector, [vector]), f"llvm.ctpop.v{LANES}i32"
-        )
-        return builder.call(function, arguments)
-
-    return _INTEGERS(_INTEGERS), generate
-
-
-@_primitive
 def floats(typing_context: Any, integers: Any) -> Any:
     """Each lane as a float."""
 
@@ -144,6 +144,7 @@ _define(operator.sub, {_INTEGERS: "sub", _FLOATS: "fsub"})
 _define(operator.mul, {_INTEGERS: "mul", _FLOATS: "fmul"})
 _define(operator.truediv, {_FLOATS: "fdiv"})
 _define(operator.and_, {_INTEGERS: "and_"})
+_define(operator.or_, {_INTEGERS: "or_"})
 _define(operator.xor, {_INTEGERS: "xor"})
 _define(operator.lshift, {_INTEGERS: "shl"})
 _define(operator.rshift, {_INTEGERS: "lshr"})

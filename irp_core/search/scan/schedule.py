@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from irp_core.search.scan.cost import PREFIX_WORK
+
 
 class Share(NamedTuple):
     """A batch's part of one block: the prefixes from `start` up to, but without, `stop`."""
@@ -22,19 +24,20 @@ class Share(NamedTuple):
     stop: tuple[int, ...]
 
 
-def _count(block: range, size: int, lowest: int) -> int:
-    """The number of subsets that end in `block` and have no SNP below `lowest`."""
-    return comb(max(block.stop - lowest, 0), size) - comb(max(block.start - lowest, 0), size)
+def _work(block: range, size: int, lowest: int) -> int:
+    """The work of the subsets that end in `block` and have no SNP below `lowest`."""
+    subsets = comb(max(block.stop - lowest, 0), size) - comb(max(block.start - lowest, 0), size)
+    return subsets + PREFIX_WORK * comb(max(block.stop - 1 - lowest, 0), size - 1)
 
 
 def _prefix_at(block: range, size: int, rank: int, lowest: int = 0) -> tuple[int, ...]:
-    """The prefix of the subset with this rank in the block."""
+    """The prefix in hand after `rank` units of the block's work."""
     if size == 1:
         return ()
-    total = _count(block, size, lowest)
+    total = _work(block, size, lowest)
     firsts = range(lowest, block.stop - size + 2)
-    first = firsts[bisect_right(firsts, rank, key=lambda snp: total - _count(block, size, snp)) - 1]
-    rank -= total - _count(block, size, first)
+    first = firsts[bisect_right(firsts, rank, key=lambda snp: total - _work(block, size, snp)) - 1]
+    rank -= total - _work(block, size, first)
     return (first, *_prefix_at(block, size - 1, rank, first + 1))
 
 
@@ -42,16 +45,14 @@ def shares(
     n_snps: int, n_anchors: int, size: int, block_size: int, batch: int, n_batches: int
 ) -> Iterator[Share]:
     """One batch's equal part of the subsets whose first SNP is below `n_anchors`."""
-    everything = range(n_snps)
-    total = _count(everything, size, 0) - _count(everything, size, n_anchors)
-    start, stop = total * batch // n_batches, total * (batch + 1) // n_batches
-    for first in range(0, n_snps, block_size):
-        block = everything[first : first + block_size]
-        count = _count(block, size, 0) - _count(block, size, n_anchors)
-        low, high = max(start, 0), min(stop, count)
+    blocks = [range(n_snps)[first : first + block_size] for first in range(0, n_snps, block_size)]
+    works = [_work(block, size, 0) - _work(block, size, n_anchors) for block in blocks]
+    start, stop = sum(works) * batch // n_batches, sum(works) * (batch + 1) // n_batches
+    for block, work in zip(blocks, works, strict=True):
+        low, high = max(start, 0), min(stop, work)
         if low < high:
             yield Share(block, _prefix_at(block, size, low), _prefix_at(block, size, high))
-        start, stop = start - count, stop - count
+        start, stop = start - work, stop - work
 
 
 def _runs(share: Share, head: tuple[int, ...]) -> Iterator[tuple[tuple[int, ...], range]]:

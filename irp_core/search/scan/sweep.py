@@ -1,8 +1,8 @@
 """The first stage of the screen, which sees every subset: a chi-square without a fit.
 
 Adding up the effects that the SNPs have on their own gives *an* additive model. The best one
-fits no worse, so a table that lies close to this model shows no interaction. Linked SNPs with
-effects are counted twice here, which passes more subsets to the next stage and loses none.
+fits about as well or better, so a table that lies close to this model shows no interaction. Linked
+SNPs with effects are counted twice here, which only passes more subsets to the next stage.
 """
 
 from typing import Any, NamedTuple
@@ -10,12 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from irp_core.jit import inner, kernel
-from irp_core.search.scan.block import Block, aligned
-from irp_core.search.scan.counting import count_tables, split_cells, sum_cells
-from irp_core.search.scan.lanes import LANES, floats, load, positive, repeat, store
+from irp_core.search.scan.block import LEAST_VARIANCE, Block
+from irp_core.search.scan.counting import (
+    GROUP,
+    SLICES,
+    Counts,
+    count_plane,
+    make_counts,
+    take_tables,
+)
+from irp_core.search.scan.lanes import LANES, aligned_zeros, floats, load, positive, repeat, store
+from irp_core.search.scan.prefix import Prefixes
 from irp_core.search.scan.strata import Strata
 
-_MASKS = 576  # So many, of 5,000 people, stay in the second-level cache.
 _TINY = 1e-20  # Turns an empty cell's 0 / 0 into 0.
 
 
@@ -28,16 +35,12 @@ class Bound(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """The prefixes in hand, the tables being counted, and the subsets that passed."""
+    """The models of the prefixes in hand, the slice being measured, and the subsets that passed."""
 
-    word_weights: np.ndarray  # int32 [sum, word]: the weights of each word's stratum
-    genotypes: np.ndarray  # int32 [genotype, word]: one SNP, out of its lane
-    partial: np.ndarray  # int32 [depth, cell, word]: the masks of a prefix's first `depth` SNPs
-    masks: np.ndarray  # int32 [prefix, cell, word]
-    sums: np.ndarray  # int32 [prefix, cell, sum]
     expected: np.ndarray  # float32 [prefix, cell]: odds, or mean residual
     variance: np.ndarray  # float32 [prefix]
-    tables: np.ndarray  # int32 [cell, sum, lane]
+    fullest: np.ndarray  # int64 [prefix]: the cell that is left to subtraction
+    counts: Counts
     chi_square: np.ndarray  # float32 [1, lane]
     occupied: np.ndarray  # int32 [1, lane]
     passed: np.ndarray  # int64 [subset, 2]: the prefix's row, and the last SNP in the block
@@ -45,62 +48,70 @@ class Workspace(NamedTuple):
     passed_variance: np.ndarray  # float64 [subset]
 
 
-def new_workspace(size: int, strata: Strata, block_size: int) -> Workspace:
-    """Room for as many prefixes as suit the cache, should all their subsets pass."""
-    cells, n_words = 3 ** (size - 1), len(strata.people)
-    prefixes = _MASKS // cells
-    subsets = prefixes * block_size
+def make_workspace(n_prefixes: int, size: int, block_size: int) -> Workspace:
+    """Room enough should every subset pass."""
+    subsets = n_prefixes * block_size
     return Workspace(
-        word_weights=np.repeat(strata.weights, np.diff(strata.ends, prepend=0), axis=0).T.copy(),
-        genotypes=aligned((3, n_words)),
-        partial=np.full((size - 1, cells // 3, n_words), -1, dtype=np.int32),
-        masks=aligned((prefixes, cells, n_words)),
-        sums=np.empty((prefixes, cells, 2), dtype=np.int32),
-        expected=np.empty((prefixes, cells), dtype=np.float32),
-        variance=np.empty(prefixes, dtype=np.float32),
-        tables=aligned((3 * cells, 2, LANES)),
-        chi_square=np.empty((1, LANES), dtype=np.float32),
-        occupied=np.empty((1, LANES), dtype=np.int32),
+        expected=np.empty((n_prefixes, 3 ** (size - 1)), dtype=np.float32),
+        variance=np.empty(n_prefixes, dtype=np.float32),
+        fullest=np.empty(n_prefixes, dtype=np.int64),
+        counts=make_counts(size - 1),
+        chi_square=aligned_zeros(1).view(np.float32),
+        occupied=aligned_zeros(1),
         passed=np.empty((subsets, 2), dtype=np.int64),
-        passed_tables=np.empty((subsets, 3 * cells, 2), dtype=np.int32),
+        passed_tables=np.empty((subsets, 3**size, 2), dtype=np.int32),
         passed_variance=np.empty(subsets),
     )
 
 
 @inner
-def _set_masks(prefixes: np.ndarray, row: int, block: Block, work: Workspace) -> None:
-    last = prefixes.shape[1] - 1
-    shared = 0
-    while row and shared < last and prefixes[row, shared] == prefixes[row - 1, shared]:
-        shared += 1
-    for depth in range(shared, last + 1):
-        planes, lane = block.planes[prefixes[row, depth] // LANES], prefixes[row, depth] % LANES
-        for genotype in range(3):
-            for word in range(planes.shape[1]):
-                work.genotypes[genotype, word] = planes[genotype, word, lane]
-        children = work.masks[row] if depth == last else work.partial[depth + 1][: 3 * 3**depth]
-        split_cells(work.partial[depth], work.genotypes, children)
+def _apply_effect(
+    sums: np.ndarray, digit: int, genotype: int, bound: Bound, unit: float, expected: np.ndarray
+) -> float:
+    """Give a genotype its own effect, as `load_block` does; return the squares it explains."""
+    first = second = 0.0
+    for start in range(genotype * digit, len(expected), 3 * digit):
+        for cell in range(start, start + digit):
+            first, second = first + sums[cell, 0] * unit, second + sums[cell, 1] * unit
+    if bound.binary:
+        odds = bound.baseline
+        effect = (second * (1 + odds) / odds + 1) / (first * (1 + odds) + 1)
+    else:
+        effect = second / max(first, 1.0)
+    for start in range(genotype * digit, len(expected), 3 * digit):
+        for cell in range(start, start + digit):
+            expected[cell] = expected[cell] * effect if bound.binary else expected[cell] + effect
+    return effect * second
 
 
 @inner
-def _set_model(prefix: np.ndarray, row: int, block: Block, bound: Bound, work: Workspace) -> None:
-    expected = work.expected[row]
-    expected[0], work.variance[row] = bound.baseline, 1
-    for depth in range(len(prefix)):
-        group, lane = prefix[depth] // LANES, prefix[depth] % LANES
-        for cell in range(3 * 3**depth - 1, -1, -1):
-            before, effect = expected[cell // 3], block.effects[group, cell % 3, lane]
-            expected[cell] = before * effect if bound.binary else before + effect
-        work.variance[row] *= block.variance[group, lane]
+def _mean_square(prefixes: Prefixes, row: int, strata: Strata) -> float:
+    """Of the residuals of the people with all calls. At most 1, to err towards passing subsets."""
+    squares, people = 0.0, 1
+    for run in prefixes.runs[row, : prefixes.n_runs[row]]:
+        if run.cell < len(prefixes.waiting) - 1:
+            squares += run.people * (strata.weights[run.stratum, 1] * strata.unit) ** 2
+            people += run.people
+    return min(squares / people, 1.0)
 
 
 @kernel
-def set_prefixes(prefixes: np.ndarray, block: Block, bound: Bound, work: Workspace) -> None:
-    """Do the work that all subsets of a prefix share. `prefixes` holds places in `block`."""
-    for row in range(len(prefixes)):
-        _set_masks(prefixes, row, block, work)
-        sum_cells(work.masks[row], work.word_weights, work.sums[row])
-        _set_model(prefixes[row], row, block, bound, work)
+def set_models(n: int, prefixes: Prefixes, strata: Strata, bound: Bound, work: Workspace) -> None:
+    """Set what the first `n` prefixes' own SNPs predict."""
+    for row in range(n):
+        expected, sums, people = work.expected[row], prefixes.sums[row], prefixes.people[row]
+        fullest = 0
+        for cell in range(len(expected)):
+            expected[cell] = bound.baseline
+            fullest = cell if people[cell] > people[fullest] else fullest
+        variance, digit = 1.0 if bound.binary else _mean_square(prefixes, row, strata), 1
+        while digit < len(expected):
+            explained = 0.0
+            for genotype in range(3):
+                explained += _apply_effect(sums, digit, genotype, bound, strata.unit, expected)
+            variance -= 0.0 if bound.binary else explained / len(strata.people)
+            digit *= 3
+        work.variance[row], work.fullest[row] = max(variance, LEAST_VARIANCE), fullest
 
 
 @inner
@@ -115,48 +126,60 @@ def _cell_term(first: Any, second: Any, effect: Any, expected: float, binary: bo
 
 @inner
 def _measure_tables(
-    block: Block, group: int, row: int, binary: bool, unit: float, work: Workspace
+    block: Block, group: int, at: int, row: int, binary: bool, unit: float, work: Workspace
 ) -> None:
-    chi_square, occupied = repeat(0.0), repeat(0)
+    chi_square, occupied, tables = repeat(0.0), repeat(0), work.counts.tables
     for cell in range(work.expected.shape[1]):
         for genotype in range(3):
-            first = load(work.tables, (3 * cell + genotype, 0))
-            second = load(work.tables, (3 * cell + genotype, 1))
-            effect = load(block.effects, (group, genotype))
+            first = load(tables, (3 * cell + genotype, 0))
+            second = load(tables, (3 * cell + genotype, 1))
+            effect = load(block.effects, (group, genotype, at))
             expected = work.expected[row, cell]
             chi_square += _cell_term(floats(first), floats(second), effect, expected, binary)
             occupied += positive(first + second if binary else first)
-    variance = load(block.variance, (group,)) * work.variance[row]
+    variance = load(block.variance, (group, at)) * work.variance[row]
     store(work.chi_square, (0,), chi_square * unit / variance)
     store(work.occupied, (0,), occupied)
 
 
 @inner
-def _keep(block: Block, group: int, lane: int, row: int, at: int, work: Workspace) -> None:
-    work.passed[at, 0], work.passed[at, 1] = row, group * LANES + lane
-    work.passed_variance[at] = work.variance[row] * block.variance[group, lane]
-    for cell in range(len(work.tables)):
+def _keep(row: int, last: int, lane: int, variance: float, index: int, work: Workspace) -> None:
+    work.passed[index, 0], work.passed[index, 1] = row, last
+    work.passed_variance[index] = work.variance[row] * variance
+    for cell in range(work.passed_tables.shape[1]):
         for which in range(2):
-            work.passed_tables[at, cell, which] = work.tables[cell, which, lane]
+            work.passed_tables[index, cell, which] = work.counts.tables[cell, which, lane]
 
 
 @kernel
 def sweep(
-    starts: np.ndarray, stop: int, block: Block, strata: Strata, bound: Bound, work: Workspace
+    starts: np.ndarray,
+    prefixes: Prefixes,
+    block: Block,
+    strata: Strata,
+    bound: Bound,
+    work: Workspace,
 ) -> int:
-    """Join each prefix in hand with the block's SNPs from its start to `stop`; count the passes."""
-    n_passed = 0
-    for group in range(len(block.planes)):
-        planes, complete = block.planes[group], block.complete[group]
-        end = min(stop - group * LANES, LANES)
+    """Join each prefix with the block's SNPs from its start on; return how many subsets pass."""
+    n_passed, counts = 0, work.counts
+    for group in range(len(block.rows)):
+        offset, n_planes = group * GROUP - block.spare, block.n_planes[group]
         for row in range(len(starts)):
-            start = max(starts[row] - group * LANES, 0)
-            if start >= end:
+            start = max(starts[row] - offset, 0)
+            if start >= GROUP:
                 continue
-            count_tables(work.masks[row], work.sums[row], planes, complete, strata, work.tables)
-            _measure_tables(block, group, row, bound.binary, strata.unit, work)
-            for lane in range(start, end):
-                if work.chi_square[0, lane] >= bound.limits[work.occupied[0, lane]]:
-                    _keep(block, group, lane, row, n_passed, work)
-                    n_passed += 1
+            first, skipped = start // LANES & -8, work.fullest[row]
+            for plane in range(n_planes):
+                rows, sums = block.rows[group, plane], counts.pending[plane]
+                count_plane(
+                    rows, prefixes, row, skipped, strata.weights, first, counts.octets, sums
+                )
+            for at in range(first, SLICES):
+                take_tables(counts, n_planes, block.totals[group], prefixes.sums[row], skipped, at)
+                _measure_tables(block, group, at, row, bound.binary, strata.unit, work)
+                for lane in range(max(start - at * LANES, 0), LANES):
+                    if work.chi_square[0, lane] >= bound.limits[np.uint32(work.occupied[0, lane])]:
+                        last, variance = offset + at * LANES + lane, block.variance[group, at, lane]
+                        _keep(row, last, lane, variance, n_passed, work)
+                        n_passed += 1
     return n_passed

@@ -6,13 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from irp_core.cohort.panel import Panel
-from irp_core.search.scan.block import case_odds, load_block
-from irp_core.search.scan.lanes import LANES
+from irp_core.search.scan.block import case_odds, load_block, release_pages
+from irp_core.search.scan.cost import BLOCK_SNPS
+from irp_core.search.scan.counting import GROUP, PLANES
+from irp_core.search.scan.prefix import list_people, make_prefixes
 from irp_core.search.scan.schedule import prefixes, shares
 from irp_core.search.scan.strata import Strata
-from irp_core.search.scan.sweep import Bound, new_workspace, set_prefixes, sweep
+from irp_core.search.scan.sweep import Bound, make_workspace, set_models, sweep
 
-_BLOCK_SNPS = 4096
+_PREFIXES = 64  # So many share one trip of a group's rows into the cache.
 _BLOCK_BYTES = 128 << 20
 
 
@@ -25,8 +27,8 @@ class Tables(NamedTuple):
 
 
 def _block_size(strata: Strata) -> int:
-    group_bytes = 3 * len(strata.people) * LANES * 4
-    return min(_BLOCK_SNPS, max(_BLOCK_BYTES // group_bytes, 1) * LANES)
+    group_bytes = PLANES * len(strata.people) * GROUP // 8
+    return min(BLOCK_SNPS, max(_BLOCK_BYTES // group_bytes, 1) * GROUP)
 
 
 def passing_tables(
@@ -37,18 +39,18 @@ def passing_tables(
     n_anchors = int(panel.snps.anchor.sum()) or panel.n_snps
     bound = Bound(panel.binary, case_odds(panel) if panel.binary else 0.0, limits)
     block_size = _block_size(strata)
-    work = new_workspace(size, strata, min(block_size, panel.n_snps))
+    n_prefixes = _PREFIXES >> max(size - 3, 0) * 2
+    listed = make_prefixes(n_prefixes, size - 1, strata)
+    work = make_workspace(n_prefixes, size, min(block_size, panel.n_snps))
+    calls = panel.planes.view(np.uint8)
     for share in shares(panel.n_snps, n_anchors, size, block_size, batch, n_batches):
         first = share.block.start
         block = load_block(panel, order[first : share.block.stop], strata)
-        for chunk in prefixes(share, len(work.masks)):
-            if chunk.min() >= first:
-                source, places = block, chunk - first
-            else:
-                snps, places = np.unique(chunk, return_inverse=True)
-                source = load_block(panel, order[snps], strata)
-            set_prefixes(places.reshape(chunk.shape), source, bound, work)
-            n = sweep(chunk[:, -1] + 1 - first, len(share.block), block, strata, bound, work)
+        for chunk in prefixes(share, n_prefixes):
+            list_people(calls, order[chunk], strata, listed)
+            release_pages(panel.planes)
+            set_models(len(chunk), listed, strata, bound, work)
+            n = sweep(np.maximum(chunk[:, -1] + 1 - first, 0), listed, block, strata, bound, work)
             if n:
                 rows, lasts = work.passed[:n].T
                 yield Tables(
