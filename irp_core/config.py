@@ -29,10 +29,15 @@ Json = dict[str, Any]
 
 def load_config(path: str | Path) -> Json:
     """Read a YAML (or JSON) config file and resolve it."""
+    return resolve_config(read_config(path), str(path))
+
+
+def read_config(path: str | Path) -> Any:
+    """Read a config file as it was typed."""
     with open_text(Path(path)) as lines:
         text = lines.read()
     try:
-        raw = yaml.load(text, _LiteralLoader)
+        return yaml.load(text, _LiteralLoader)
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(
@@ -41,7 +46,6 @@ def load_config(path: str | Path) -> Json:
         ) from None
     except (yaml.YAMLError, ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid YAML: {error}") from None
-    return resolve_config(raw, str(path))
 
 
 def resolve_config(raw: Mapping[str, Any], source: str = "the config") -> Json:

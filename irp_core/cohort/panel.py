@@ -19,6 +19,8 @@ import numpy as np
 MISSING = 3
 """The genotype code of a missing call; the others are 0, 1 and 2."""
 
+PANEL_FILES = ("people.npz", "snps.npz", "planes.bin")
+
 
 class People(NamedTuple):
     """One entry a person."""
