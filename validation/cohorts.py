@@ -33,4 +33,4 @@ def make_panel(
         pinned=unknown.copy(),
         anchor=unknown.astype(bool),
     )
-    return Panel(people, snps, pack(genotypes[:, order].astype(np.uint8)), binary)
+    return Panel(people, snps, pack(genotypes.astype(np.uint8).take(order, axis=1)), binary)

@@ -1,4 +1,4 @@
-"""The interaction test's null model: covariates, and a free effect for each genotype of each SNP."""
+"""The interaction test's null model: covariates, and a free effect for each SNP's genotypes."""
 
 import math
 from typing import NamedTuple

@@ -51,6 +51,7 @@ class HeldOut(NamedTuple):
 
     splits: np.ndarray  # SPLIT
     split_start: np.ndarray  # [fold]
+    means: np.ndarray  # [fold]: the fit at step 0
     point_bounds: np.ndarray  # [2, point]: the two positions
     bounds: np.ndarray  # [2, entry]
     fits: np.ndarray  # [2, entry]
@@ -72,12 +73,17 @@ class Trained(NamedTuple):
     notes: int
 
 
-def make_held_out(table: Table) -> HeldOut:
-    """Room to cross-validate what `table` has room for."""
-    n_cells, n_entries, n_folds = len(table.cells), len(table.people), len(table.fold_start) - 2
+def make_held_out(table: Table, everyone: bool = False) -> HeldOut:
+    """Room to cross-validate what `table` has room for.
+
+    With `everyone` there is a last, empty fold, which leaves both models fitted to all the people.
+    """
+    n_cells, n_entries = len(table.cells), len(table.people)
+    n_folds = len(table.fold_start) - 2 + everyone
     return HeldOut(
         np.empty(n_cells * n_folds, SPLIT),
         np.zeros(n_folds + 1, np.int64),
+        np.zeros(n_folds),
         np.zeros((2, n_cells), np.int64),
         np.zeros((2, n_entries), np.int64),
         np.zeros((2, n_entries)),
@@ -100,7 +106,7 @@ def _regression_notes(work: Workspace, rank: int) -> int:
 
 
 @inner
-def train(work: Workspace, subset: np.ndarray, fold: int, new_table: bool) -> Trained:
+def _train(work: Workspace, subset: np.ndarray, fold: int, new_table: bool) -> Trained:
     """Fit both models to all folds but one."""
     sample, table, model, _, surface = work
     shape, n_genetic = table.shape[0], 1 + len(subset)
@@ -124,6 +130,7 @@ def train(work: Workspace, subset: np.ndarray, fold: int, new_table: bool) -> Tr
 @inner
 def _keep_path(work: Workspace, held: HeldOut, trained: Trained, fold: int) -> None:
     first = held.split_start[fold]
+    held.means[fold] = trained.centre + trained.unit * trained.fitted.mean
     for step in range(trained.fitted.steps):
         cut, split = work.surface.path.cuts[step], held.splits[first + step]
         split.start, split.middle, split.stop = cut.start, cut.middle, cut.stop
@@ -151,7 +158,7 @@ def _predict_step_zero(work: Workspace, held: HeldOut, trained: Trained, fold: i
         point = work.orientation.point_of[table.row_cell[row]]
         for side in range(2):
             held.bounds[side, entry] = held.point_bounds[side, point]
-            held.fits[side, entry] = trained.centre + trained.unit * trained.fitted.mean
+            held.fits[side, entry] = held.means[fold]
         held.offset[entry] = model.scratch[row]
         held.baseline[entry] = np.rint(model.eta[row] * GRAIN) / GRAIN
 
@@ -259,7 +266,7 @@ def cross_validate(
             continue
         set_allele_design(work.sample, work.table, work.model)
         for fold in range(len(held.split_start) - 1):
-            trained = train(work, subset, fold, fold == 0)
+            trained = _train(work, subset, fold, fold == 0)
             _keep_path(work, held, trained, fold)
             _predict_step_zero(work, held, trained, fold)
             result.path_length = max(result.path_length, trained.fitted.steps)

@@ -1,12 +1,15 @@
 """The full evaluation of subsets: cross-validation and the interaction test."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
 from irp_core.cohort.panel import Panel
 from irp_core.search.cross_validation import COMPARED, STEP, cross_validate, make_held_out
 from irp_core.search.interaction import TESTED, make_tester, run_tests
+from irp_core.search.results import RESULT
 from irp_core.search.sample import Sample, make_sample
 from irp_core.search.workspace import make_workspace
 
@@ -21,13 +24,17 @@ class Settings(NamedTuple):
     engine: str = "auto"
     interaction_test: bool = True
 
+    @classmethod
+    def of(cls, config: Mapping[str, Any]) -> "Settings":
+        """Those of a resolved config."""
+        return cls(*(config[key] for key in cls._fields))
+
 
 class Evaluation(NamedTuple):
     """The results of some subsets of one size."""
 
-    compared: np.ndarray  # COMPARED [subset]
+    records: np.ndarray  # RESULT [subset]
     steps: np.ndarray  # STEP: steps 0 to `path_length` of each subset in turn
-    tested: np.ndarray  # TESTED [subset]; all NaN when the test is off
 
 
 class Evaluator:
@@ -62,26 +69,36 @@ class Evaluator:
 
     def evaluate(self, subsets: np.ndarray) -> Evaluation:
         """Both."""
-        return Evaluation(*self.compare(subsets), self.test(subsets))
+        compared, steps = self.compare(subsets)
+        binary = self.work.sample.binary
+        return Evaluation(to_records(subsets.shape[1], compared, self.test(subsets), binary), steps)
+
+
+def one_sided_p(z: np.ndarray, n_people: np.ndarray, binary: bool) -> np.ndarray:
+    """The p-value of DeLong's test or, for a quantitative trait, of the paired t-test."""
+    return np.maximum(ndtr(-z) if binary else stdtr(n_people - 1.0, -z), SMALLEST_P)
+
+
+def to_records(size: int, compared: np.ndarray, tested: np.ndarray, binary: bool) -> np.ndarray:
+    """Join the kernels' results into RESULT records, whose p-values are still to be corrected."""
+    records = np.zeros(len(compared), RESULT)
+    for field in set(COMPARED.fields or ()) - {"variance"}:
+        records[field] = compared[field]
+    records["size"] = size
+    records["notes"] |= tested["notes"]
+    n_people, error = compared["n_people"], np.sqrt(compared["variance"])
+    records["margin"] = error * (ndtri(0.975) if binary else stdtrit(n_people - 1.0, 0.975))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = np.where(error == 0, -np.inf, (compared["score"] - compared["baseline"]) / error)
+    p = records["comparison_p"] = one_sided_p(z, n_people, binary)
+    records["comparison_p_path"] = np.minimum(p * np.maximum(compared["path_length"], 1), 1.0)
+    records["interaction_p"], records["any_shape_p"] = tested["p"], tested["any_p"]
+    for field in ("statistic", "any_statistic"):
+        records[field] = tested[field]
+    return records
 
 
 def evaluate_subsets(panel: Panel, subsets: np.ndarray, settings: Settings) -> Evaluation:
     """Evaluate the rows of `subsets`, which hold ascending SNP indices."""
     sample = make_sample(panel, settings.seed)
     return Evaluator(sample, subsets.shape[1], settings).evaluate(subsets)
-
-
-def one_sided_p(z: np.ndarray, n_people: np.ndarray, binary: bool) -> np.ndarray:
-    """The p-value of DeLong's test or, for a quantitative trait, of the paired t-test."""
-    from scipy.special import ndtr, stdtr
-
-    return np.maximum(ndtr(-z) if binary else stdtr(n_people - 1.0, -z), SMALLEST_P)
-
-
-def comparison_p(compared: np.ndarray, binary: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Each subset's p-value at its best step, and that times the number of steps tried."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        z = (compared["score"] - compared["baseline"]) / np.sqrt(compared["variance"])
-    z[compared["variance"] == 0] = -np.inf
-    p = one_sided_p(z, compared["n_people"], binary)
-    return p, np.minimum(p * np.maximum(compared["path_length"], 1), 1.0)

@@ -32,8 +32,8 @@ LEAST_FREEDOM = 1e-3
 TIED = 1e-8
 
 TESTED = np.dtype(
-    [(field, np.float64) for field in ("p", "any_p", "statistic", "any_statistic", "sigma")]
-    + [(field, np.int64) for field in ("step", "fits", "notes")]
+    [(field, np.float64) for field in ("p", "any_p", "statistic", "any_statistic")]
+    + [(field, np.int64) for field in ("n_columns", "step", "fits", "notes")]
 )
 """A subset's result: `p` belongs to T and `any_p` to Q."""
 
@@ -123,7 +123,7 @@ def _test(
 ) -> None:
     surface, n_points = work.surface, work.table.shape[0].cells
     fit = fit_additive(work, subset, given, tester.levels)
-    result.sigma = fit.sigma
+    result.n_columns = fit.n_columns
     for point in range(n_points):
         result.notes |= notes.CELLS_DROPPED * (surface.variance[point] == 0)
     if set_projection(work, fit, tester.null) < LEAST_FREEDOM or not fit.sigma > 0:
@@ -154,7 +154,7 @@ def run_tests(
     """Fill `results` (TESTED). Row i of `given` marks SNPs whose interaction is taken as known."""
     for index in range(len(subsets)):
         result = results[index]
-        result.p = result.any_p = result.statistic = result.any_statistic = result.sigma = np.nan
+        result.p = result.any_p = result.statistic = result.any_statistic = np.nan
         result.step = result.fits = result.notes = 0
         count(work.sample, subsets[index], work.table)
         if has_contrast(work.table, work.sample.binary):

@@ -7,6 +7,10 @@ The draw is what a refit would leave of it, to first order:
 
 where M holds the cell sums of weight times design row, and I is the information. The u stands for
 what covariates learn within cells. Columns are whitened here, which makes I the identity.
+
+A fitted binomial variance is too small by the share h / n on average, for a cell of n people and
+leverage h. Each e is stretched to make up for that; without it, sparse tables reject up to 9% at
+the 5% level.
 """
 
 import math
@@ -39,6 +43,7 @@ class Null(NamedTuple):
     laws: Laws  # [point]
     loading: np.ndarray  # [column, point]: M
     leverage: np.ndarray  # [column, point]: M / V
+    stretch: np.ndarray  # [point]
     slack: np.ndarray  # [covariate, covariate]: the Cholesky factor of u's covariance
     score: np.ndarray  # [column]
     residual: np.ndarray  # [point]: the draw
@@ -55,6 +60,7 @@ def make_null(work: Workspace) -> Null:
         laws=make_laws(n_cells, n_people, work.sample.binary),
         loading=np.zeros((n_columns, n_cells)),
         leverage=np.zeros((n_columns, n_cells)),
+        stretch=np.ones(n_cells),
         slack=np.zeros((n_covariates, n_covariates)),
         score=np.zeros(n_columns),
         residual=np.zeros(n_cells),
@@ -77,18 +83,21 @@ def set_projection(work: Workspace, fit: Additive, null: Null) -> float:
     freedom = 0.0
     for point in range(shape.cells):
         null.score[: fit.n_columns] = 0.0
-        row = null.first_row[point]
+        row, people, hat = null.first_row[point], 0.0, 0.0
         while row >= 0:
+            people += model.people[row]
             for column in range(fit.n_columns):
                 null.score[column] += model.variance[row] * model.design[column, row]
             row = null.next_row[row]
         solve_lower(model.information, fit.n_columns, null.score)
         precision = 1.0 / variance[point] if variance[point] > 0 else 0.0
-        freedom += variance[point] > 0
         for column in range(fit.n_columns):
             null.loading[column, point] = null.score[column]
             null.leverage[column, point] = null.score[column] * precision
-            freedom -= null.score[column] ** 2 * precision
+            hat += null.score[column] ** 2 * precision
+        freedom += (variance[point] > 0) - hat
+        if work.sample.binary:
+            null.stretch[point] = 1 / math.sqrt(1 - min(hat / max(people, 1.0), 0.5))
     for i in range(len(null.slack)):
         for j in range(i + 1):
             shared = dot_row(
@@ -167,7 +176,7 @@ def set_laws(work: Workspace, null: Null) -> None:
 def draw_residuals(null: Null, fit: Additive, n_points: int, normals: np.ndarray) -> None:
     """Set `null.residual` from one normal for each point, then one for each covariate."""
     for point in range(n_points):
-        null.residual[point] = draw(null.laws, point, normals[point])
+        null.residual[point] = null.stretch[point] * draw(null.laws, point, normals[point])
     for column in range(fit.n_columns):
         null.score[column] = dot_row(null.leverage, column, null.residual, n_points)
     for i in range(len(null.slack)):

@@ -1,0 +1,91 @@
+"""How many subsets a disease has, what they cost, and how batches share them.
+
+The workflow's planning reads this module, so it imports nothing heavy.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from irp_core.search.ranks import count_subsets
+
+SCAN_SIZES = (2, 3, 4)
+LARGEST_SIZE = 500
+
+_TYPICAL_FITS = 150  # of the interaction test, on a subset without interaction
+_SURVIVOR_FITS = 60_000  # on one whose p-values are small enough to pass a scan
+_ORTOOLS_SECONDS = 1e-3
+
+
+class Problem(NamedTuple):
+    """What decides the work of a disease."""
+
+    n_people: int
+    n_snps: int
+    n_anchors: int
+    n_covariates: int
+    sizes: Sequence[int | str]
+    folds: int
+    scan: bool
+    interaction_test: bool
+    engine: str
+
+
+class Part(NamedTuple):
+    """The subsets of one size."""
+
+    size: int
+    n_subsets: int
+    scanned: bool
+
+
+def parts(problem: Problem) -> list[Part]:
+    """A part for each size asked for, even if it has no subsets."""
+    sizes = {size if isinstance(size, int) else max(problem.n_snps, 1) for size in problem.sizes}
+    return [
+        Part(
+            size,
+            count_subsets(problem.n_snps, size, problem.n_anchors),
+            problem.scan and size in SCAN_SIZES,
+        )
+        for size in sorted(sizes)
+    ]
+
+
+def seconds_each(problem: Problem, part: Part) -> float:
+    """A rough time for the full evaluation of one subset on one core."""
+    people, size, folds = problem.n_people, min(part.size, LARGEST_SIZE), problem.folds
+    # Few of the possible cells of a large subset are occupied.
+    cells = min(3.0 ** min(size, 4) * 2.0 ** max(size - 4, 0), max(people, 1))
+    fits = (_SURVIVOR_FITS if part.scanned else _TYPICAL_FITS) * problem.interaction_test
+    seconds = 1.4e-7 * folds * cells**1.45 + 2.4e-8 * fits * cells**1.55
+    seconds += people * min(1e-11 * 3.0 ** min(size, 9), 4e-9 * size)
+    if problem.n_covariates:
+        columns = 1 + size + problem.n_covariates
+        seconds += people * ((folds + 3) * (6e-8 + 8e-10 * columns**2) + 8e-8 * cells**0.7)
+    if problem.engine == "ortools":
+        seconds += _ORTOOLS_SECONDS * (folds + fits)
+    return seconds
+
+
+def total_seconds(problem: Problem, evaluated: Sequence[Part]) -> float:
+    """A rough time for the full evaluation of these parts on one core."""
+    return sum(part.n_subsets * seconds_each(problem, part) for part in evaluated)
+
+
+def batch_ranks(
+    problem: Problem, evaluated: Sequence[Part], batch: int, n_batches: int
+) -> list[tuple[Part, range]]:
+    """The ranks that fall to one of `n_batches` equal shares of the work."""
+    total = total_seconds(problem, evaluated)
+    shares = []
+    for index, part in enumerate(evaluated):
+        before, each = total_seconds(problem, evaluated[:index]), seconds_each(problem, part)
+        start, stop = (
+            min(max(round((total * edge / n_batches - before) / each), 0), part.n_subsets)
+            for edge in (batch, batch + 1)
+        )
+        if batch + 1 == n_batches:
+            stop = part.n_subsets
+        if start < stop:
+            shares.append((part, range(start, stop)))
+    return shares

@@ -1,0 +1,116 @@
+"""Case-control replicates drawn from a known risk for each genotype cell."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit
+
+from irp_core.cohort.panel import Panel
+from irp_core.cohort.simulate import pattern_score
+from irp_core.search.evaluate import Evaluator, Settings
+from irp_core.search.sample import make_sample
+from validation.cohorts import make_panel
+
+MAIN_EFFECTS = {
+    "no effect": (0.0, 0.0, 0.0),
+    "additive": (0.0, 0.3, 0.6),
+    "dominant": (0.0, 0.5, 0.5),
+    "recessive": (0.0, 0.0, 0.8),
+}
+"""The log odds that 0, 1 and 2 risk alleles add, at every SNP."""
+
+STRONG = (0.0, 1.5, 3.0)
+_PANEL_CALLS = 30_000_000
+
+
+class Truth(NamedTuple):
+    """A population and a study of it."""
+
+    log_odds: np.ndarray  # [cell], up to a constant
+    shares: np.ndarray  # [cell]
+    n_cases: int = 2000
+    n_controls: int = 3000
+
+    @property
+    def size(self) -> int:
+        return round(np.log(len(self.shares)) / np.log(3))
+
+
+def grid(size: int) -> np.ndarray:
+    """Every genotype cell, as uint8 [snp, cell]."""
+    return np.array(list(product(range(3), repeat=size)), np.uint8).T
+
+
+def cell_shares(size: int, frequency: float, correlation: float = 0.0) -> np.ndarray:
+    """Hardy-Weinberg shares, with this correlation between neighbouring SNPs' alleles."""
+    haplotypes = np.array(list(product(range(2), repeat=size)))
+    fresh = np.where(haplotypes, frequency, 1 - frequency)
+    copied = haplotypes[:, 1:] == haplotypes[:, :-1]
+    chance = fresh[:, 0] * (correlation * copied + (1 - correlation) * fresh[:, 1:]).prod(axis=1)
+    code = haplotypes @ 3 ** np.arange(size)[::-1]
+    return np.bincount(np.add.outer(code, code).ravel(), np.outer(chance, chance).ravel(), 3**size)
+
+
+def main_effects(model: str, size: int) -> np.ndarray:
+    """The log odds of each cell when SNPs do not interact."""
+    if model == "one strong SNP":
+        return np.array(STRONG)[grid(size)[0]]
+    return np.array(MAIN_EFFECTS[model])[grid(size)].sum(axis=0)
+
+
+def interaction(pattern: str, size: int, log_odds_ratio: float, frequency: float = 0.3) -> Truth:
+    """A pure interaction among independent SNPs."""
+    return Truth(log_odds_ratio * pattern_score(pattern, grid(size)), cell_shares(size, frequency))
+
+
+def draw_genotypes(
+    truth: Truth, replicates: int, rng: np.random.Generator, shuffle: bool = True
+) -> np.ndarray:
+    """Codes [replicate * size + snp, person], controls first.
+
+    The population has the study's share of cases. Without `shuffle`, folds are not random.
+    """
+    n_people = truth.n_cases + truth.n_controls
+    intercept = brentq(
+        lambda b: truth.shares @ expit(b + truth.log_odds) - truth.n_cases / n_people, -40, 40
+    )
+    risk, cells = expit(intercept + truth.log_odds), grid(truth.size)
+    classes = ((truth.n_controls, truth.shares * (1 - risk)), (truth.n_cases, truth.shares * risk))
+    genotypes = np.empty((replicates, truth.size, n_people), np.uint8)
+    for replicate in genotypes:
+        first = 0
+        for n, weights in classes:
+            drawn = np.repeat(cells, rng.multinomial(n, weights / weights.sum()), axis=1)
+            replicate[:, first : first + n] = drawn[:, rng.permutation(n)] if shuffle else drawn
+            first += n
+    return genotypes.reshape(-1, n_people)
+
+
+def status(truth: Truth) -> np.ndarray:
+    """The trait of `draw_genotypes`."""
+    return np.repeat([0.0, 1.0], [truth.n_controls, truth.n_cases])
+
+
+def own_subsets(panel: Panel, size: int) -> np.ndarray:
+    """Each replicate's SNPs."""
+    return np.arange(panel.n_snps).reshape(-1, size)
+
+
+def evaluators(
+    truth: Truth, replicates: int, rng: np.random.Generator, folds: int | None = None
+) -> Iterator[tuple[Evaluator, np.ndarray]]:
+    """Evaluators and their subsets, one subset a replicate. Give `folds` to cross-validate."""
+    step = max(1, _PANEL_CALLS // (truth.size * (truth.n_cases + truth.n_controls)))
+    for done in range(0, replicates, step):
+        genotypes = draw_genotypes(truth, min(step, replicates - done), rng, folds is not None)
+        panel = make_panel(genotypes, status(truth), folds or 2)
+        sample = make_sample(panel, int(rng.integers(2**32)))
+        yield Evaluator(sample, truth.size, Settings()), own_subsets(panel, truth.size)
+
+
+def tested_replicates(truth: Truth, replicates: int, rng: np.random.Generator) -> np.ndarray:
+    """The interaction test of each replicate."""
+    return np.concatenate([each.test(rows) for each, rows in evaluators(truth, replicates, rng)])
