@@ -1,0 +1,33 @@
+"""Put a kernel in numba's cache once, ahead of the many jobs that use it."""
+
+import numpy as np
+
+from irp_core.cohort.panel import Panel, People, Snps, pack
+from irp_core.stages.plan import Plan
+
+
+def _tiny_panel() -> Panel:
+    person = np.arange(16)
+    ids, names, zeros = person.astype(str), np.array(["a", "b"]), np.zeros(2, np.int64)
+    people = People(ids, ids, (person >= 8) * 1.0, person // 4 % 2, np.empty((16, 0)))
+    snps = Snps(names, zeros, zeros, names, names, zeros, zeros.astype(bool))
+    return Panel(people, snps, pack(np.array([person % 3, person % 2])), binary=True)
+
+
+def warm_up(kernel: str) -> None:
+    """Compile "compare", "test" or "scan"."""
+    if kernel == "scan":
+        from irp_core.search.scan import batch
+
+        batch.warm_up()
+        return
+    from irp_core.search.evaluate import Evaluator, Settings
+    from irp_core.search.sample import make_sample
+
+    evaluator = Evaluator(make_sample(_tiny_panel(), seed=0), 2, Settings())
+    {"compare": evaluator.compare, "test": evaluator.test}[kernel](np.array([[0, 1]]))
+
+
+def run(plan: Plan, kernel: str) -> None:
+    warm_up(kernel)
+    plan.compiled(kernel).touch()

@@ -1,0 +1,99 @@
+"""The size of a disease's search: whether it is within the limits, and how to batch it."""
+
+import json
+import math
+import re
+from collections import Counter
+from pathlib import Path
+
+from irp_core.errors import InputError
+from irp_core.search.scan.cost import seconds_per_subset
+from irp_core.search.workload import LARGEST_SIZE, Part, Problem, parts
+from irp_core.stages.plan import Json, Plan
+
+MOST_BATCHES = 2000
+MOST_SCANNED = 10**16
+
+_SHORTEST_SECONDS = 4.0  # A job takes about one to start.
+_WAVE_SECONDS = 10.0
+_USUAL_SECONDS = 60.0
+_WAVES = 4
+
+
+def make_problem(
+    config: Json, name: str, n_people: int, n_snps: int, n_anchors: int, n_covariates: int
+) -> Problem:
+    """A disease's settings beside its dimensions."""
+    disease = config["diseases"][name]
+    return Problem(
+        *(n_people, n_snps, n_anchors, n_covariates),
+        *(disease["subset_sizes"], disease["folds"], disease["scan"]),
+        *(config["interaction_test"], config["engine"]),
+    )
+
+
+def prepared_problem(plan: Plan, name: str) -> Problem:
+    """The problem as the prepare job found it."""
+    dimensions = json.loads((plan.paths(name).prepared / "dimensions.json").read_text())
+    return make_problem(plan.config, name, **dimensions)
+
+
+def evaluated_parts(plan: Plan, name: str, problem: Problem) -> list[Part]:
+    """What is evaluated in full. Of a scanned size that is the survivors, which must be known."""
+    every = [part for part in parts(problem) if part.n_subsets]
+    if not any(part.scanned for part in every):
+        return every
+    kept = json.loads((plan.paths(name).survivors / "counts.json").read_text())["kept"]
+    return [
+        part._replace(n_subsets=kept[str(part.size)]) if part.scanned else part for part in every
+    ]
+
+
+def check_limits(config: Json, name: str, problem: Problem) -> None:
+    """Refuse a search that is too large."""
+    every = [part for part in parts(problem) if part.n_subsets]
+    if any(part.size > LARGEST_SIZE for part in every):
+        raise InputError(
+            f"diseases.{name}: `subset_sizes` asks for subsets of {every[-1].size:,} SNPs, and "
+            f"the most is {LARGEST_SIZE}. Choose smaller sizes or fewer SNPs."
+        )
+    full = [part for part in every if not part.scanned]
+    if (total := sum(part.n_subsets for part in full)) > config["max_subsets"]:
+        by_size = ", ".join(f"{part.n_subsets:,} of size {part.size}" for part in full)
+        scan = "" if problem.scan else ", set `scan: true` (for sizes 2 to 4)"
+        raise InputError(
+            f"diseases.{name}: {problem.n_snps:,} SNPs give {total:,} subsets ({by_size}), more "
+            f"than `max_subsets` ({config['max_subsets']:,}). Choose fewer SNPs or smaller "
+            f"`subset_sizes`{scan}, or raise `max_subsets`."
+        )
+    for part in every:
+        if part.n_subsets > MOST_SCANNED:
+            raise InputError(
+                f"diseases.{name}: {problem.n_snps:,} SNPs give {part.n_subsets:,} subsets of size "
+                f"{part.size}, which no scan can finish. Remove that size from `subset_sizes`, "
+                "choose fewer SNPs, or set `anchors`."
+            )
+
+
+def scan_seconds(problem: Problem, part: Part) -> float:
+    """A rough time for the scan of one size on one core."""
+    weighted = problem.n_covariates > 0
+    return part.n_subsets * seconds_per_subset(
+        part.size, problem.n_people, problem.n_snps, weighted
+    )
+
+
+def count_batches(seconds: float, cores: int, most: int = MOST_BATCHES) -> int:
+    """Enough batches to keep the cores busy, each long enough to be worth starting."""
+    each_core = seconds / cores
+    waves = max(
+        1, int(min(each_core / _WAVE_SECONDS, _WAVES)), math.ceil(each_core / _USUAL_SECONDS)
+    )
+    return max(1, min(cores * waves, int(seconds / _SHORTEST_SECONDS), most))
+
+
+def batches_begun(folder: Path) -> int | None:
+    """Into how many batches an earlier run divided the work, if it finished any of them."""
+    names = (file.name for file in folder.glob("*.batch"))
+    done = Counter(int(found[1]) for name in names if (found := re.match(r"\d+-of-(\d+)\.", name)))
+    return max(sorted(done), key=lambda n_batches: done[n_batches] / n_batches, default=None)

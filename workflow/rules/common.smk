@@ -1,0 +1,90 @@
+import os
+import re
+import shlex
+import sys
+import time
+from pathlib import Path
+
+# The package lies beside the workflow in a checkout, and around it once installed.
+ROOT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).resolve().parent.parent
+if (ROOT / "irp_core").is_dir():
+    sys.path.insert(0, str(ROOT))
+    os.environ["PYTHONPATH"] = os.pathsep.join(
+        filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])
+    )
+
+from irp_core.errors import InputError
+from irp_core.stages.failures import FAILED, failure_text
+from irp_core.stages.paths import KEYED_STAGES, DiseasePaths, batch_file
+from irp_core.stages.plan import DEMO_FILES
+from irp_core.stages.schedule import Schedule
+from irp_core.stages.user_config import gather_config
+
+STARTED = time.time() - 2
+ENVIRONMENT = "../../envs/environment.yaml"
+
+# Jobs write their files under other names first, so whatever a kill interrupted is safe to redo.
+if workflow.dag_settings:
+    workflow.dag_settings.force_incomplete = True
+
+
+def wait_for(checkpoint, disease, key):
+    return getattr(checkpoints, checkpoint).get(disease=disease, key=key)
+
+
+try:
+    SCHEDULE = Schedule(
+        gather_config(workflow.config_settings.configfiles, workflow.config_settings.config or {}, config),
+        workflow.resource_settings.nodes or workflow.resource_settings.cores or 1,
+        wait_for,
+    )
+except InputError as error:
+    sys.exit(f"{FAILED}{error}")
+
+PLAN = SCHEDULE.plan
+DISEASES = list(PLAN.keys)
+ANY = DiseasePaths(PLAN.outdir, "{disease}", dict.fromkeys(KEYED_STAGES, "{key}"))
+LOGS = PLAN.work / ".logs"
+TABLES = ("subsets.tsv", "path.tsv.gz", "snps.tsv", "folds.tsv", "cells.tsv", "regions.tsv")
+
+DEPLOYED = any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method)
+PYTHON = "python" if DEPLOYED else sys.executable
+JOB = shlex.join([PYTHON, "-P", "-m", "irp_core.stages", str(PLAN.file)])
+
+
+wildcard_constraints:
+    disease="|".join(map(re.escape, DISEASES)),
+    key="[0-9a-f]{12}",
+    size=r"\d+",
+    batch=r"\d+",
+    batches=r"\d+",
+
+
+def path_of(name):
+    """An input function for one of a disease's `DiseasePaths`."""
+    return lambda wildcards: getattr(PLAN.paths(wildcards.disease), name)
+
+
+def second_cohort(wildcards):
+    wanted = PLAN.disease(wildcards.disease)["replication"]
+    return [PLAN.paths(wildcards.disease).replication_cohort] if wanted else []
+
+
+def compiled(*kernels):
+    return [ancient(PLAN.compiled(kernel)) for kernel in kernels]
+
+
+def memory(stage):
+    return lambda wildcards, attempt: SCHEDULE.megabytes(stage, wildcards.disease) * attempt
+
+
+def minutes(stage):
+    def estimate(wildcards, attempt):
+        shares = int(wildcards.get("batches", 1)), int(wildcards.get("size", 0))
+        return SCHEDULE.minutes(stage, wildcards.disease, *shares) * 3 ** (attempt - 1)
+
+    return estimate
+
+
+def growing(amount):
+    return lambda wildcards, attempt: amount * attempt

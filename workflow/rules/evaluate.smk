@@ -1,0 +1,34 @@
+rule compile:
+    """Compile a kernel into numba's cache. Only a first run takes long over this."""
+    output:
+        PLAN.compiled("{kernel}"),
+    log:
+        LOGS / "compile-{kernel}.log",
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=growing(1500),
+        runtime=growing(15),
+    shell:
+        "{JOB} {log:q} compile {wildcards.kernel:q}"
+
+
+rule evaluate:
+    """Cross-validate one batch of subsets and test them for interaction."""
+    input:
+        prepared=path_of("prepared"),
+        survivors=lambda wildcards: SCHEDULE.survivors(wildcards.disease),
+        kernels=compiled("compare", "test"),
+    output:
+        batch_file(ANY.evaluated, "{batch}", "{batches}"),
+    log:
+        ANY.log("evaluate", "{batch}-of-{batches}"),
+    conda:
+        ENVIRONMENT
+    threads: 1
+    resources:
+        mem_mb=memory("evaluate"),
+        runtime=minutes("evaluate"),
+    shell:
+        "{JOB} {log:q} evaluate {wildcards.disease:q} {wildcards.batch} {wildcards.batches}"
