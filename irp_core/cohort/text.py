@@ -20,6 +20,7 @@ SPACES = " "
 
 _SAMPLE_LINES = 500
 _QUOTED = re.compile(r'"[^"]*"')
+_BREAKS_TABLES = re.compile(r"""[,"'\x00-\x1f\x85\u2028\u2029]""")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or a zip archive. Save it as CSV or tab-separated text",
@@ -162,3 +163,9 @@ def examples(values: Iterable[object], limit: int = 5) -> str:
     distinct = list(dict.fromkeys(values))
     shown = ", ".join(repr(str(value)[:60]) for value in distinct[:limit])
     return shown + (f" and {len(distinct) - limit:,} more" if len(distinct) > limit else "")
+
+
+def table_text(text: str) -> str:
+    """Text that a table can hold unquoted, and that no spreadsheet takes for a formula."""
+    text = _BREAKS_TABLES.sub("_", text)
+    return "_" + text if len(text) > 1 and text[0] in "=+-@" else text

@@ -1,0 +1,87 @@
+"""The record of what happened to the people and SNPs of a cohort, for the log and the report."""
+
+import hashlib
+import json
+import logging
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypedDict
+
+import numpy as np
+
+log = logging.getLogger("irp")
+
+
+class Step(TypedDict):
+    """How many people or SNPs a step removed, and how many it left."""
+
+    step: str
+    removed: int
+    left: int
+
+
+@dataclass
+class Account:
+    """Collects steps and warnings, and logs each as it comes."""
+
+    name: str
+    people: list[Step] = field(default_factory=list)
+    snps: list[Step] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def say(self, sentence: str) -> None:
+        log.info("%s: %s", self.name, sentence)
+
+    def warn(self, sentence: str) -> None:
+        self.warnings.append(sentence)
+        log.warning("%s: %s", self.name, sentence)
+
+    def people_left(self, step: str, left: int) -> None:
+        self._record(self.people, "people", step, int(left))
+
+    def snps_left(self, step: str, left: int) -> None:
+        self._record(self.snps, "SNPs", step, int(left))
+
+    def _record(self, steps: list[Step], noun: str, step: str, left: int) -> None:
+        """The first step gives the starting number; later ones count only if they remove any."""
+        removed = steps[-1]["left"] - left if steps else 0
+        if not steps:
+            self.say(f"{left:,} {noun} {step}")
+        elif removed:
+            self.say(f"{noun}: {removed:,} removed ({step}), {left:,} left")
+        else:
+            return
+        steps.append(Step(step=step, removed=removed, left=left))
+
+    def save(
+        self, folder: Path, trait: np.ndarray, binary: bool, inputs: list[Path], **facts: Any
+    ) -> None:
+        """Write account.json."""
+        n_cases = int(trait.sum()) if binary else None
+        record = {
+            "trait": "binary" if binary else "quantitative",
+            "n_people": len(trait),
+            "n_cases": n_cases,
+            "n_controls": None if n_cases is None else len(trait) - n_cases,
+            **facts,
+            "people": self.people,
+            "snps": self.snps,
+            "warnings": self.warnings,
+            "inputs": [_checksum(path) for path in inputs],
+        }
+        write_json(folder / "account.json", record)
+
+
+def write_json(path: Path, record: dict[str, Any]) -> None:
+    path.write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
+
+
+def _checksum(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    return {"path": str(path), "bytes": path.stat().st_size, "sha256": digest}
+
+
+def counted(number: int, singular: str, plural: str = "") -> str:
+    """`1 SNP`, `2,000 SNPs`."""
+    return f"{number:,} {singular if number == 1 else plural or singular + 's'}"

@@ -1,0 +1,197 @@
+"""Single-SNP tests and effects, per copy of the counted allele.
+
+Cases and controls get the score test of logistic regression, which without covariates is the
+Cochran-Armitage trend test. A quantitative trait gets the t test of linear regression. People
+without a call are left out of that SNP's test, and sex is a covariate on X.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, log_ndtr, stdtr
+
+from irp_core.cohort.panel import MISSING
+from irp_core.cohort.people import Cohort
+from irp_core.cohort.qc import Tally
+
+_BLOCK_CALLS = 1 << 17  # As floats, a block stays in the processor's cache.
+_RIDGE = 1e-9  # Keeps a fit solvable when a covariate level has only cases, or no one typed.
+_NO_VARIANCE = 1e-7
+_SEPARATED = 12.0  # A log odds ratio this large is on its way to infinity.
+
+
+class Tests(NamedTuple):
+    """One entry a SNP; NaN where its genotypes do not vary."""
+
+    slope: np.ndarray  # for cases and controls, only the first Newton step
+    log10_p: np.ndarray
+
+
+def _by_design(cohort: Cohort, variants: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The rows of the SNPs off X and on X, each with their design, intercept first."""
+    on_x = cohort.genotypes.variants.on_x[variants]
+    for rows, with_sex in ((np.flatnonzero(~on_x), False), (np.flatnonzero(on_x), True)):
+        if len(rows):
+            matrix = (cohort.design_with_sex if with_sex else cohort.design).matrix
+            yield rows, np.column_stack([np.ones(len(matrix)), matrix])
+
+
+def single_snp_tests(cohort: Cohort, variants: np.ndarray, counts: Tally) -> Tests:
+    """Test each variant."""
+    tests = np.full((2, len(variants)), np.nan)
+    for rows, design in _by_design(cohort, variants):
+        if cohort.binary and design.shape[1] == 1:
+            tests[:, rows] = trend_test(counts.counts[rows])
+            continue
+        order = np.argsort(cohort.people)  # The order of the file is the quickest to read.
+        model = _NullModel(design, cohort.trait, cohort.binary, order)
+        chunks = cohort.genotypes.chunks(variants[rows], cohort.people[order])
+        tests[:, rows] = np.concatenate([model.test(codes) for codes in chunks], axis=1)
+    return Tests(*tests)
+
+
+def _normal_log10_p(chi_square: np.ndarray) -> np.ndarray:
+    return np.minimum(0, (log_ndtr(-np.sqrt(chi_square)) + math.log(2)) / math.log(10))
+
+
+def trend_test(counts: np.ndarray) -> Tests:
+    """The Cochran-Armitage test of counts [snp, class, copies]."""
+    people, cases = counts.sum(axis=1).astype(float), counts[:, 1].astype(float)
+    n, n_cases, copies = people.sum(axis=1), cases.sum(axis=1), people @ [0, 1, 2]
+    score = n * (cases @ [0, 1, 2]) - n_cases * copies
+    variance = n_cases * (n - n_cases) * (n * (people @ [0, 1, 4]) - copies**2)
+    variance[variance == 0] = np.nan
+    return Tests(n * n * score / variance, _normal_log10_p(n * score**2 / variance))
+
+
+def _solve(information: np.ndarray, score: np.ndarray) -> np.ndarray:
+    return np.linalg.solve(information + _RIDGE * np.eye(information.shape[-1]), score)
+
+
+def _fit_null_logistic(design: np.ndarray, trait: np.ndarray) -> np.ndarray:
+    """Newton's method, with steps damped so that separation cannot throw it off."""
+    coefficients = np.zeros(design.shape[1])
+    for _ in range(60):
+        risk = expit(design @ coefficients)
+        score = design.T @ (trait - risk)
+        step = _solve((design.T * (risk * (1 - risk))) @ design, score)
+        coefficients += step / max(1.0, np.abs(design @ step).max() / 4)
+        if step @ score < 1e-9:
+            break
+    return coefficients
+
+
+class _NullModel:
+    """The fit without SNPs, as a weighted least-squares problem that each SNP then joins."""
+
+    def __init__(
+        self, design: np.ndarray, trait: np.ndarray, binary: bool, order: np.ndarray
+    ) -> None:
+        self.binary, self.width = binary, design.shape[1]
+        self.unit = 1.0 if binary else float(trait.std())
+        if binary:
+            fitted = expit(design @ _fit_null_logistic(design, trait))
+            weight = fitted * (1 - fitted)
+        else:
+            fitted = design @ np.linalg.lstsq(design, trait, rcond=None)[0]
+            weight = np.ones(len(trait))
+        self.weight = weight[order]
+        residual = (trait - fitted)[order] / self.unit
+        self.plain = np.column_stack([design[order], residual])
+        self.weighted = np.column_stack([design[order] * self.weight[:, None], residual])
+        self.moments = self.weighted.T @ self.plain
+
+    def _sums(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each SNP's products with the weighted design and the residual, and its own square."""
+        products, squares = np.empty((len(codes), self.width + 1)), np.empty(len(codes))
+        step = max(1, _BLOCK_CALLS // codes.shape[1])
+        for start in range(0, len(codes), step):
+            copies = codes[start : start + step].astype(np.float64)
+            products[start : start + step] = copies @ self.weighted
+            squares[start : start + step] = np.square(copies, out=copies) @ self.weight
+        return products, squares
+
+    def _without_missing(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The moments and the number of each SNP's typed people. Missing codes become 0."""
+        snps, people = np.divmod(np.flatnonzero(codes == MISSING), codes.shape[1])
+        codes[snps, people] = 0
+        bounds = np.searchsorted(snps, np.arange(len(codes) + 1))
+        lost = np.zeros((len(codes), *self.moments.shape))
+        for snp in np.flatnonzero(np.diff(bounds)).tolist():
+            absent = people[bounds[snp] : bounds[snp + 1]]
+            np.dot(self.weighted.take(absent, 0).T, self.plain.take(absent, 0), out=lost[snp])
+        return self.moments - lost, codes.shape[1] - np.diff(bounds)
+
+    def test(self, codes: np.ndarray) -> Tests:
+        moments, n_typed = self._without_missing(codes)
+        products, squares = self._sums(codes)
+        # Take the covariates out of both the genotypes and the residual.
+        sides = np.stack([products[:, :-1], moments[:, -1, :-1]], axis=2)
+        shared = sides.transpose(0, 2, 1) @ _solve(moments[:, :-1, :-1], sides)
+        score, variance = products[:, -1] - shared[:, 0, 1], squares - shared[:, 0, 0]
+        variance[variance <= _NO_VARIANCE * np.maximum(squares, 1)] = np.nan
+        explained = score**2 / variance
+        if self.binary:
+            return Tests(score / variance, _normal_log10_p(explained))
+        rest = moments[:, -1, -1] - shared[:, 1, 1] - explained
+        log10_p = _t_log10_p(explained, rest, n_typed - self.width - 1.0)
+        return Tests(self.unit * score / variance, log10_p)
+
+
+def _t_log10_p(explained: np.ndarray, rest: np.ndarray, freedom: np.ndarray) -> np.ndarray:
+    """Below the smallest float, the likelihood ratio keeps the SNPs in order."""
+    freedom = np.where(freedom > 0, freedom, np.nan)
+    ratio = explained / np.maximum(rest, 1e-12)
+    p = 2 * stdtr(freedom, -np.sqrt(freedom * ratio))
+    beyond = np.minimum(-300, _normal_log10_p(freedom * np.log1p(ratio)))
+    return np.where(p < 1e-300, beyond, np.log10(np.maximum(p, 1e-300)))
+
+
+def log_odds_ratios(cohort: Cohort, variants: np.ndarray, counts: Tally) -> np.ndarray:
+    """The logistic coefficient of each variant; NaN where it separates cases from controls."""
+    slopes = np.full(len(variants), np.nan)
+    for rows, design in _by_design(cohort, variants):
+        start = _fit_null_logistic(design, cohort.trait)
+        if design.shape[1] == 1:
+            table = counts.counts[rows]
+            copies = np.broadcast_to(np.arange(3.0), (len(rows), 3))
+            slopes[rows] = _slopes(copies, table.sum(axis=1), table[:, 1], np.ones((3, 1)), start)
+            continue
+        parts = []
+        for chunk in cohort.genotypes.chunks(variants[rows], cohort.people):
+            for codes in np.array_split(chunk, min(len(chunk), -(-chunk.size // _BLOCK_CALLS))):
+                typed = codes != MISSING
+                parts.append(_slopes(codes, typed, typed * cohort.trait, design, start))
+        slopes[rows] = np.concatenate(parts)
+    return slopes
+
+
+def _slopes(
+    copies: np.ndarray, people: np.ndarray, cases: np.ndarray, design: np.ndarray, start: np.ndarray
+) -> np.ndarray:
+    """Fit a logistic model for each SNP at once, from arrays [snp, row] and a shared design."""
+    width = design.shape[1]
+    mean = (copies * people).sum(axis=1) / np.maximum(people.sum(axis=1), 1)
+    centred = copies - mean[:, None]
+    fits = np.tile(np.append(start, 0.0), (len(copies), 1))
+    active = np.arange(len(copies))
+    for _ in range(40):
+        x, n, fit = centred[active], people[active], fits[active]
+        risk = expit(fit[:, :-1] @ design.T + fit[:, -1:] * x)
+        weight, residual = n * risk * (1 - risk), cases[active] - n * risk
+        information = np.empty((len(active), width + 1, width + 1))
+        for column in range(width):
+            information[:, column, :-1] = weight @ (design * design[:, column, None])
+        information[:, -1, :-1] = information[:, :-1, -1] = (weight * x) @ design
+        information[:, -1, -1] = (weight * x * x).sum(axis=1)
+        score = np.column_stack([residual @ design, (residual * x).sum(axis=1)])
+        step = _solve(information, score[:, :, None])[:, :, 0]
+        fits[active] += step / np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / 2)
+        moving = (np.abs(step[:, -1]) > 1e-4) | ((step * score).sum(axis=1) > 1e-4)
+        active = active[moving & (np.abs(fits[active, -1]) < _SEPARATED)]
+        if not len(active):
+            break
+    fits[active] = np.nan
+    return np.where(np.abs(fits[:, -1]) < _SEPARATED, fits[:, -1], np.nan)

@@ -1,0 +1,176 @@
+"""Reading the trait, and deciding how it is coded."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from irp_core.cohort import values
+from irp_core.cohort.genotypes import Genotypes
+from irp_core.cohort.sheet import Sheet, read_sheet, roster_sheet
+from irp_core.cohort.sources import Settings, user_path
+from irp_core.cohort.text import Row, examples
+from irp_core.errors import InputError
+
+_CASE_WORDS = {"case", "cases", "true", "y", "t", "affected"}
+_CONTROL_WORDS = {"control", "controls", "ctrl", "false", "n", "f", "unaffected"}
+_SETTLE = "Say which values mean what with `phenotype.case` and `phenotype.control`"
+
+
+class Phenotype(NamedTuple):
+    """A trait, and the reading that was taken."""
+
+    trait: np.ndarray  # [person of the roster]: NaN when missing
+    binary: bool
+    coding: str
+    warnings: list[str]
+
+
+def read_phenotype(settings: Settings, genotypes: Genotypes) -> Phenotype:
+    """The trait that the `phenotype` key names."""
+    if settings["file"]:
+        sheet = read_sheet(user_path(settings["file"]), genotypes.roster, settings["id_column"])
+    else:
+        sheet = _pedigree_sheet(genotypes)
+    return code_column(sheet, _choose_column(sheet, settings), settings)
+
+
+def _pedigree_sheet(genotypes: Genotypes) -> Sheet:
+    """The phenotypes of the file sets themselves, which must not contradict each other."""
+    sheet = roster_sheet(genotypes.roster)
+    blank = values.missing_levels(["0"])
+    for roster, columns in zip(genotypes.rosters[1:], genotypes.columns[1:], strict=True):
+        for person, (row, column) in enumerate(zip(sheet.rows, columns.tolist(), strict=True)):
+            other: Row = roster.rows[column]
+            if row is None or column < 0 or row.fields == other.fields:
+                continue
+            ours, theirs = ([*map(values.level, each.fields)] for each in (row, other))
+            if blank.issuperset(ours) and len(ours) == len(theirs):
+                sheet.rows[person] = other if theirs != ["-9.0"] else row
+            elif ours != theirs and not blank.issuperset(theirs):
+                raise InputError(
+                    f"{sheet.path}, line {row.line}, and {roster.path}, line {other.line}, give "
+                    "one person different phenotypes. Name the right file with `phenotype.file`."
+                )
+    return sheet
+
+
+def _is_pedigree(sheet: Sheet) -> bool:
+    return sheet.path.suffix in (".fam", ".psam")
+
+
+def _choose_column(sheet: Sheet, settings: Settings) -> int:
+    if settings["column"]:
+        return sheet.require(settings["column"], "phenotype.column")
+    if not sheet.names:
+        raise InputError(
+            f"{sheet.path} has no phenotype column. Name a file that has one with `phenotype.file`."
+        )
+    if sheet.path.suffix == ".fam":
+        return min(3, len(sheet.names) - 1) if settings["file"] else 0
+    if len(sheet.names) > 1:
+        raise InputError(
+            f"{sheet.path} has several columns beside the IDs: {examples(sheet.names, 30)}. "
+            "Choose the trait with `phenotype.column`."
+        )
+    return 0
+
+
+def code_column(sheet: Sheet, column: int, settings: Settings) -> Phenotype:
+    """Read a column as cases and controls, or as a quantitative trait."""
+    texts = sheet.texts(column)
+    source = f"column {sheet.names[column]!r} of {sheet.path}"
+    if settings["case"]:
+        return _as_stated(sheet, texts, source, settings)
+    found = values.present(texts, values.missing_levels(settings["missing"]))
+    levels = set(map(values.level, found))
+    if not levels or (levels == {"0.0"} and _is_pedigree(sheet)):
+        raise InputError(
+            f"No one has a phenotype in {source}: it holds only {examples(texts)}. Name a file "
+            "and a column that have one with `phenotype.file` and `phenotype.column`."
+        )
+    if not settings["quantitative"]:
+        if levels <= {"0.0", "1.0", "2.0"}:
+            return _as_digits(sheet, column, found, source)
+        if levels <= _CASE_WORDS | _CONTROL_WORDS:
+            return _binary(sheet, texts, source, levels & _CASE_WORDS, levels & _CONTROL_WORDS)
+        if len(levels) <= 2 or not values.mostly_numbers(texts, found):
+            raise InputError(
+                f"The coding of {source} is unclear: it holds {examples(sorted(found), 8)}. "
+                f"{_SETTLE}, or set `phenotype.quantitative: true` for a measurement."
+            )
+    return _as_measurement(sheet, column, found, source, settings["quantitative"])
+
+
+def _binary(
+    sheet: Sheet, texts: list[str], source: str, cases: set[str], controls: set[str]
+) -> Phenotype:
+    codes = dict.fromkeys(controls, 0.0) | dict.fromkeys(cases, 1.0)
+    meaning = {text: codes.get(values.level(text), math.nan) for text in sorted(set(texts))}
+    readings = [
+        f"{examples(spellings)} as {name}"
+        for name, spellings in (
+            ("case", [text for text, code in meaning.items() if code == 1]),
+            ("control", [text for text, code in meaning.items() if code == 0]),
+            ("missing", [text for text, code in meaning.items() if text and math.isnan(code)]),
+        )
+        if spellings
+    ]
+    coding = f"In {source}, read {'; '.join(readings) or 'no value'}."
+    return Phenotype(np.array([meaning[text] for text in texts]), True, coding, [*sheet.warnings])
+
+
+def _as_stated(sheet: Sheet, texts: list[str], source: str, settings: Settings) -> Phenotype:
+    cases, controls = ({*map(values.level, settings[key])} for key in ("case", "control"))
+    if cases & controls:
+        raise InputError("`phenotype.case` and `phenotype.control` share a value. Remove one.")
+    phenotype = _binary(sheet, texts, source, cases, controls)
+    if others := values.present(
+        texts, cases | controls | values.missing_levels(settings["missing"])
+    ):
+        phenotype.warnings.append(
+            f"People with {examples(sorted(others))} in {source} are neither cases nor controls, "
+            "and were left out."
+        )
+    return phenotype
+
+
+def _as_digits(sheet: Sheet, column: int, found: list[str], source: str) -> Phenotype:
+    """PLINK's 1 and 2, where 0 is missing, or else 0 and 1."""
+    texts, levels = sheet.texts(column), set(map(values.level, found))
+    elsewhere = {values.level(text) for text in {row.fields[column] for row in sheet.strangers}}
+    if "0.0" in levels and "2.0" not in levels:
+        if _is_pedigree(sheet) or "2.0" in elsewhere:
+            raise InputError(
+                f"The coding of {source} is unclear: the genotyped people have only "
+                f"{examples(sorted(found))}. To PLINK, 1 is a control and 0 is missing, which "
+                f"leaves no cases. {_SETTLE}, such as `phenotype: {{case: 1, control: 0}}`."
+            )
+        return _binary(sheet, texts, source, {"1.0"}, {"0.0"})
+    phenotype = _binary(sheet, texts, source, {"2.0"}, {"1.0"})
+    if "0.0" in levels and not _is_pedigree(sheet):
+        phenotype.warnings.append(
+            f"In {source}, 0 was read as missing, as PLINK does beside 1 and 2. If it is a value, "
+            "set `phenotype.case` and `phenotype.control`, or `phenotype.quantitative: true`."
+        )
+    return phenotype
+
+
+def _as_measurement(
+    sheet: Sheet, column: int, found: list[str], source: str, stated: bool
+) -> Phenotype:
+    remedy = "Correct it, or list it under `phenotype.missing`."
+    trait = values.read_numbers(sheet, column, found, remedy)
+    distinct = np.unique(trait[~np.isnan(trait)])
+    if not stated and len(distinct) <= 4 and np.isin(trait, (0, 1, 2)).any():
+        raise InputError(
+            f"The coding of {source} is unclear: it holds {examples(sorted(found), 8)}. {_SETTLE}"
+            ", list codes for no value under `phenotype.missing`, or set "
+            "`phenotype.quantitative: true` for a measurement."
+        )
+    coding = (
+        f"Read {source} as a quantitative trait, from {distinct[0]:.6g} to {distinct[-1]:.6g}; "
+        "-9 and NA are missing."
+    )
+    warnings = values.placeholder_warnings(trait, sheet.names[column], "phenotype")
+    return Phenotype(trait, False, coding, sheet.warnings + warnings)
