@@ -87,7 +87,7 @@ class _LiteralLoader(yaml.SafeLoader):
 
 
 for _tag in ("bool", "int", "float", "timestamp"):
-    _LiteralLoader.add_constructor(f"tag:yaml.org,2002:{_tag}", yaml.SafeLoader.construct_yaml_str)
+    _LiteralLoader.add_constructor(f"tag:yaml.org,2002:{_tag}", _LiteralLoader.construct_scalar)
 
 
 @functools.cache
@@ -214,7 +214,7 @@ def _resolve_disease(disease: Json, where: str) -> Json:
 
 def _section(value: Json | str | None, name: str) -> Json:
     """A section with its defaults. A lone path is short for {file: path}."""
-    section = {"file": value} if isinstance(value, str) else value or {}
+    section: Json = {"file": value} if isinstance(value, str) else value or {}
     section = _with_defaults(section, _definition(name))
     for key in section.keys() & {"case", "control", "missing", "columns", "categorical"}:
         section[key] = [str(item) for item in _as_list(section[key])]

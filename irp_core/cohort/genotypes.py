@@ -97,9 +97,10 @@ class Genotypes:
         for start in range(0, len(variants), step):
             yield self.read(variants[start : start + step], people, bulk)
 
-    def panel_chunks(self, variants: np.ndarray, people: np.ndarray) -> Iterator[np.ndarray]:
-        """`chunks` for the chosen SNPs: through pandas-plink, unless there are very many."""
-        return self.chunks(variants, people, bulk=len(variants) > _FEW_SNPS)
+
+def is_bulk(n_snps: int) -> bool:
+    """Whether a panel is too large for pandas-plink, and is streamed by pgenlib instead."""
+    return n_snps > _FEW_SNPS
 
 
 def swap_alleles(codes: np.ndarray, rows: np.ndarray) -> None:

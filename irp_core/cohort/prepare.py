@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from irp_core.cohort.account import Account, counted
+from irp_core.cohort.genotypes import is_bulk
 from irp_core.cohort.panel import Snps, save_panel
 from irp_core.cohort.people import assemble_cohort
 from irp_core.cohort.selection import Selection, select_snps
@@ -28,7 +29,7 @@ def prepare(name: str, disease: Settings, seed: int, folder: Path) -> None:
     design = cohort.panel_design(used, account)
     people = cohort.panel_people(design)
     snps = _panel_snps(used, names[: len(used)], selection, variants)
-    chunks = cohort.genotypes.panel_chunks(used, cohort.people)
+    chunks = cohort.genotypes.chunks(used, cohort.people, is_bulk(len(used)))
     save_panel(folder, people, snps, chunks, cohort.binary)
     write_folds(folder / "folds.tsv", people)
     write_snps(folder / "snps.tsv", cohort, selection, listed, names, account)

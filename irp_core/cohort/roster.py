@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irp_core.cohort.text import Row, open_text
+from irp_core.cohort.text import Row, read_plink_rows
 from irp_core.errors import InputError
 
 UNKNOWN_SEX, MALE, FEMALE = 0, 1, 2
@@ -31,31 +31,21 @@ class Roster(NamedTuple):
 
 def _rows(path: Path) -> tuple[list[str], list[Row]]:
     """The header, which a .fam leaves unwritten, and the rows."""
-    header, rows = _FAM, []
-    with open_text(path) as lines:
-        for number, line in enumerate(lines, 1):
-            fields = line.split()
-            if not fields or line.startswith("##"):
-                continue
-            if not rows and fields[0] in ("#FID", "#IID"):
-                header = [name.lstrip("#") for name in fields]
-                continue
-            if header is _FAM and not rows:  # PLINK allows more phenotypes, or none.
-                extra = [f"phenotype{n}" for n in range(2, len(fields) - 4)]
-                header = _FAM[: max(5, len(fields))] + (extra if "\t" not in line else [])
-                if line.strip().count("\t") + 1 == len(fields):
-                    header = _FAM[: max(5, len(fields))] + extra
-            if len(fields) != len(header) and "\t" in line:
-                fields = [field.strip() for field in line.split("\t")]
-            if len(fields) != len(header) or "IID" not in header:
-                raise InputError(
-                    f"{path}, line {number}: {len(fields)} fields instead of {len(header)} "
-                    f"({' '.join(header)}). Check that the file is complete, and that no ID "
-                    "holds a space."
-                )
-            rows.append(Row(number, fields))
+    rows = list(read_plink_rows(path))
+    first = rows[0].fields if rows else []
+    if first[:2] == ["#FID", "IID"] or first[:1] == ["#IID"]:
+        header = [name.lstrip("#") for name in rows.pop(0).fields]
+    else:  # A .fam may have no phenotype, or several.
+        header = _FAM[: max(5, len(first))] + [f"phenotype{n}" for n in range(2, len(first) - 4)]
     if not rows:
         raise InputError(f"{path} lists no people. Check that the file is complete.")
+    for line, fields in rows:
+        if len(fields) != len(header):
+            raise InputError(
+                f"{path}, line {line}: {len(fields)} fields instead of {len(header)} "
+                f"({' '.join(header[:8])}). Check that the file is complete, that spaces or tabs "
+                "part its fields, and that no ID holds a space."
+            )
     return header, rows
 
 

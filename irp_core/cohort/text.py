@@ -153,6 +153,20 @@ def _split(text: TextIO, separator: str, path: Path) -> Iterator[Row]:
         ) from None
 
 
+def read_plink_rows(path: Path) -> Iterator[Row]:
+    """The rows of a .fam, .bim, .psam or .pvar, without blank ones and `##` comments.
+
+    Spaces and tabs both part fields, unless tabs alone give the six that these files need.
+    """
+    with open_text(path) as lines:
+        for number, line in enumerate(lines, 1):
+            fields = line.split()
+            if len(fields) > 6 and len(tabbed := line.strip().split("\t")) >= 6 and all(tabbed):
+                fields = [field.strip() for field in tabbed]
+            if fields and not line.startswith("##"):
+                yield Row(number, fields)
+
+
 def header_key(name: str) -> str:
     """A column name without letter case, spaces and punctuation: `#Sample_ID` is `sampleid`."""
     return re.sub(r"[\W_]", "", name.casefold())

@@ -3,7 +3,7 @@
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irp_core.cohort.text import open_text, table_text
+from irp_core.cohort.text import read_plink_rows, table_text
 from irp_core.errors import InputError
 
 _HUMAN = {"23": "X", "24": "Y", "25": "XY", "26": "MT"}
@@ -28,16 +28,6 @@ class Records(NamedTuple):
     pos: list[int]
     a1: list[str]  # ALT in a .pvar
     a2: list[str]
-
-
-def _fields(path: Path) -> Iterator[tuple[int, list[str]]]:
-    with open_text(path) as lines:
-        for number, line in enumerate(lines, 1):
-            fields = line.split()
-            if len(fields) > 6 and "\t" in line:  # Between tabs, a field may hold spaces.
-                fields = [field.strip() for field in line.split("\t") if field.strip()]
-            if fields and not line.startswith("##"):
-                yield number, fields
 
 
 def _position(text: str, path: Path, line: int) -> int:
@@ -58,7 +48,7 @@ def read_records(path: Path) -> Records:
     """Read a .bim, with or without its centimorgan column, or a .pvar."""
     records = Records([], [], [], [], [])
     width = 0
-    for line, fields in _fields(path):
+    for line, fields in read_plink_rows(path):
         if not width:
             width = 5 if len(fields) == 5 else 6
             chrom, name, pos, a1, a2 = 0, 1, width - 3, width - 2, width - 1

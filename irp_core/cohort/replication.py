@@ -1,0 +1,177 @@
+"""The panel of a second cohort, aligned to the first's SNPs and alleles."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from irp_core.cohort import qc
+from irp_core.cohort.account import Account, counted, write_json
+from irp_core.cohort.alleles import Alleles, Match, match_alleles
+from irp_core.cohort.genotypes import is_bulk, swap_alleles
+from irp_core.cohort.lookup import Lookup
+from irp_core.cohort.panel import MISSING, Panel, People, Snps, load_panel, save_panel
+from irp_core.cohort.people import Cohort, assemble_cohort
+from irp_core.cohort.selection import Sieve
+from irp_core.cohort.sources import Settings, file_sets, replication_files
+from irp_core.cohort.text import examples, table_text
+from irp_core.errors import InputError
+
+_CHUNK_CALLS = 1 << 22
+_ABSENT = "not in the replication files"
+
+
+def prepare_replication(
+    name: str, disease: Settings, seed: int, discovery: Path, folder: Path
+) -> None:
+    """Write the second cohort's panel, account.json and matching.json.
+
+    The panel has the SNPs of the one in `discovery`; those that cannot be matched have no calls.
+    """
+    first, settings = load_panel(discovery), disease["replication"]
+    account = Account(f"{name} (replication)")
+    try:
+        inputs = replication_files(disease)
+        cohort = assemble_cohort(settings, disease["folds"], seed, account, strict_folds=False)
+    except InputError as error:
+        raise InputError(f"Under `replication`: {error}") from None
+    if cohort.binary != first.binary:
+        kind = "case-control" if first.binary else "quantitative"
+        raise InputError(
+            f"The trait of {name} is {kind}, but that of its replication cohort is not. "
+            f"{cohort.coding} Name the same trait with `replication.phenotype`."
+        )
+    same_files = _real_paths(disease) == _real_paths(settings)
+    variants, matches = _match(first, cohort, settings, same_files, account)
+    signs = np.array([match.sign for match in matches], np.int64)
+    design = cohort.panel_design(variants[signs != 0], account)
+    people = cohort.panel_people(design)
+    _compare_people(first.people, people, same_files, account)
+    _compare_covariates(discovery, design.names, account)
+    save_panel(folder, people, first.snps, _aligned(cohort, variants, signs), cohort.binary)
+    matching = {
+        snp: {"usable": bool(match.sign), "note": match.note}
+        for snp, match in zip(first.snps.name.tolist(), matches, strict=True)
+    }
+    write_json(folder / "matching.json", matching)
+    account.save(
+        folder,
+        cohort.trait,
+        cohort.binary,
+        inputs,
+        coding=cohort.coding,
+        n_snps=first.n_snps,
+        covariates=design.names,
+        selection="The SNPs of the first cohort, matched by ID or position, and by allele.",
+        screened=False,
+    )
+
+
+def _real_paths(settings: Settings) -> set[Path]:
+    return {files.calls.resolve() for files in file_sets(settings["genotypes"])}
+
+
+def _find(snps: Snps, row: int, lookup: Lookup) -> tuple[int, str]:
+    """A SNP's variant in the second cohort and a note, or -1 and the reason."""
+    variants = lookup.variants
+    found, note = lookup.find(snps.name[row]), ""
+    if len(found) != 1 and snps.chrom[row] and snps.pos[row] and snps.chrom[row] <= 26:
+        here = lookup.at(f"{snps.chrom[row]}:{snps.pos[row]}")
+        note = "" if found else "matched by position"
+        found = [index for index in found if index in here] or found or here
+    if len(found) > 1:
+        alleles = (snps.counted_allele[row], snps.other_allele[row])
+        found = [i for i in found if (variants.counted[i], variants.other[i]) == alleles] or found
+    if len(found) != 1:
+        return -1, "fits several variants of the replication files" if found else _ABSENT
+    return found[0], note
+
+
+def _first_alleles(panel: Panel) -> Iterator[Alleles]:
+    """Frequencies are those of controls, so that an association cannot decide a strand."""
+    step = max(1, _CHUNK_CALLS // panel.n_people)
+    n_people = int((panel.people.trait == 0).sum()) if panel.binary else panel.n_people
+    for start in range(0, panel.n_snps, step):
+        rows = np.arange(start, min(start + step, panel.n_snps))
+        for row, codes in zip(rows, panel.genotypes(rows)[:, :n_people], strict=True):
+            counts = [np.count_nonzero(codes == copies) for copies in range(3)]
+            yield _alleles(panel.snps.counted_allele[row], panel.snps.other_allele[row], counts)
+
+
+def _alleles(counted_allele: str, other_allele: str, counts: list[int]) -> Alleles:
+    total = 2 * sum(counts)
+    frequency = (counts[1] + 2 * counts[2]) / total if total else 0.5
+    return Alleles(table_text(counted_allele), table_text(other_allele), frequency, total)
+
+
+def _match(
+    first: Panel, cohort: Cohort, settings: Settings, same_files: bool, account: Account
+) -> tuple[np.ndarray, list[Match]]:
+    """For each SNP of the first panel, its variant in the second cohort and how it fits."""
+    table = cohort.genotypes.variants
+    lookup = Lookup(table)
+    found = [_find(first.snps, row, lookup) for row in range(first.n_snps)]
+    variants = np.array([variant for variant, _ in found], np.int64)
+    dropped: dict[int, str] = {}
+    sieve = Sieve(cohort, qc.thresholds(settings["qc"], screening=False), dropped)
+    passed, counts = sieve.sift(np.unique(variants[variants >= 0]))
+    controls = dict(zip(passed.tolist(), counts.counts[:, 0].tolist(), strict=True))
+    matches = []
+    for (variant, note), ours in zip(found, _first_alleles(first), strict=True):
+        if variant not in controls:
+            matches.append(Match(0, dropped.get(variant, note)))
+            continue
+        theirs = _alleles(table.counted[variant], table.other[variant], controls[variant])
+        match = match_alleles(ours, theirs, same_strand=same_files)
+        matches.append(Match(match.sign, "; ".join(filter(None, (note, match.note)))))
+    _record(first.snps.name.tolist(), matches, account)
+    return variants, matches
+
+
+def _record(names: list[str], matches: list[Match], account: Account) -> None:
+    account.snps_left("in the first cohort's panel", len(names))
+    lost = {name: match.note for name, match in zip(names, matches, strict=True) if not match.sign}
+    left = len(names)
+    for absent, number in sorted(Counter(note == _ABSENT for note in lost.values()).items())[::-1]:
+        left -= number
+        account.snps_left(_ABSENT if absent else "unmatched alleles or failed QC", left)
+    if lost:
+        shown = examples(f"{name}: {note}" for name, note in lost.items())
+        account.warn(f"{counted(len(lost), 'SNP')} cannot be used for replication: {shown}.")
+
+
+def _aligned(cohort: Cohort, variants: np.ndarray, signs: np.ndarray) -> Iterator[np.ndarray]:
+    genotypes = cohort.genotypes
+    step = max(1, _CHUNK_CALLS // len(genotypes.roster.ids))
+    for start in range(0, len(variants), step):
+        part, sign = variants[start : start + step], signs[start : start + step]
+        codes = np.full((len(part), len(cohort.people)), MISSING, np.uint8)
+        codes[sign != 0] = genotypes.read(part[sign != 0], cohort.people, is_bulk(len(variants)))
+        swap_alleles(codes, sign < 0)
+        yield codes
+
+
+def _compare_people(first: People, second: People, same_files: bool, account: Account) -> None:
+    ours, theirs = ({*zip(each.fid, each.iid, strict=True)} for each in (first, second))
+    if shared := sorted(map(" ".join, ours & theirs)):
+        overlap = f"{counted(len(shared), 'ID')} ({examples(shared[:3])})"
+        if same_files:
+            raise InputError(
+                f"The replication cohort comes from the same files as the first, and shares "
+                f"{overlap} with it. Part the people with `keep` or `remove`."
+            )
+        account.warn(
+            f"The two cohorts share {overlap}. If these are the same people, the replication is "
+            "not independent: leave them out with `replication.remove`."
+        )
+
+
+def _compare_covariates(discovery: Path, names: list[str], account: Account) -> None:
+    path = discovery / "account.json"
+    if not names and path.exists() and json.loads(path.read_text(encoding="utf-8"))["covariates"]:
+        account.warn(
+            "The first cohort has covariates, but the replication cohort has none. Name its own "
+            "with `replication.covariates`."
+        )
