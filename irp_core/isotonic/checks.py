@@ -26,11 +26,12 @@ def _as_floats(values: ArrayLike, name: str) -> np.ndarray:
     if hasattr(values, "toarray"):
         raise DataError(f"{name} is sparse: pass {name}.toarray().")
     try:
-        if not np.iscomplexobj(values):
-            return np.ma.filled(np.ma.asarray(values, np.float64), np.nan).view(np.ndarray)
+        array = np.asanyarray(values)
+        if array.dtype.kind not in "cmM":  # complex, durations, dates
+            return np.asarray(np.ma.filled(array.astype(np.float64), np.nan))
     except (TypeError, ValueError) as error:
         raise DataError(f"{name} must be an array of numbers, none missing ({error}).") from None
-    raise DataError(f"{name} is complex: pass real numbers.")
+    raise DataError(f"{name} has type {array.dtype}: convert it to real numbers.")
 
 
 def _finite(array: np.ndarray, name: str) -> np.ndarray:

@@ -18,9 +18,9 @@ def resolve_directions(
     """One boolean a feature. "auto" becomes the sign of its Spearman correlation with `y`."""
     choices = per_feature(increasing, names, X.shape[1])
     for choice in choices:
-        if not (isinstance(choice, bool | np.bool_) or _is_auto(choice)):
+        if not (isinstance(choice, bool | np.bool_) or is_auto(choice)):
             raise DataError(f'increasing holds {choice!r}: use True, False or "auto".')
-    if not any(map(_is_auto, choices)):
+    if not any(map(is_auto, choices)):
         return np.array(choices, bool)
     shares = w / w.max()
     shares /= shares.sum()
@@ -28,14 +28,14 @@ def resolve_directions(
     return np.array(
         [
             _centred_ranks(column, shares) @ weighted_ranks > -_NO_CORRELATION
-            if _is_auto(choice)
+            if is_auto(choice)
             else choice
             for choice, column in zip(choices, X.T, strict=True)
         ]
     )
 
 
-def _is_auto(choice: Any) -> bool:
+def is_auto(choice: Any) -> bool:
     return isinstance(choice, str) and choice == "auto"
 
 

@@ -12,7 +12,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from irp_core.isotonic.checks import DataError, as_vector, as_weights
-from irp_core.isotonic.directions import Increasing, per_feature
+from irp_core.isotonic.directions import Increasing, is_auto, per_feature
 from irp_core.isotonic.regression import IRPPath, irp_path
 
 
@@ -155,10 +155,12 @@ class IRPClassifier(ClassifierMixin, IRPEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags: Any = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = False
+        # scikit-learn's test problem falls along a feature, so fixed directions fit it poorly.
+        tags.classifier_tags.poor_score = not is_auto(self.increasing)
         return tags
 
 
 def _both_classes(probability: np.ndarray) -> np.ndarray:
-    """Rounded, so that the last bit of a mean cannot tip an even chance or pass 1."""
+    """The last bit of a mean must neither tip an even chance nor take it past 1."""
     probability = np.where(np.abs(probability - 0.5) < 1e-14, 0.5, probability.clip(0, 1))
     return np.column_stack([1 - probability, probability])

@@ -121,6 +121,12 @@ class IRPRegressorCV(CrossValidated, IRPRegressor):
         The held-out mean squared error of each step, and its standard error over the folds.
     """
 
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        # scikit-learn's test problem has 200 rows in 10 dimensions, too few for any cut to pay.
+        tags.regressor_tags.poor_score = True
+        return tags
+
 
 class IRPClassifierCV(CrossValidated, IRPClassifier):
     """`IRPClassifier` that stops at the step chosen by cross-validation. See `IRPRegressorCV`.

@@ -92,9 +92,8 @@ class IRPPath:
         order = self._coordinates()
         names, matrix = checks.column_names(X), checks.as_matrix(X)
         if matrix.shape[1] != len(order.increasing):
-            raise DataError(
-                f"X has shape {np.shape(X)}: it needs {len(order.increasing)} columns, as in the fit."
-            )
+            wanted = f"{len(order.increasing)} columns, as in the fit"
+            raise DataError(f"X has shape {np.shape(X)}: it needs {wanted}.")
         if names and order.names and names != order.names:
             raise DataError(f"X has the columns {names}: it needs {order.names}, as in the fit.")
         bounds = order.bounds(self._members, matrix)

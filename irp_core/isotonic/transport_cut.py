@@ -190,33 +190,42 @@ def _relabel(flow: _Flow, receiver: int) -> None:
 
 
 @inner
-def _start_round(flow: _Flow, receivers: Tree) -> int:
-    """Key the receivers by label, queue the senders that can still ship, and count those."""
+def _start_round(flow: _Flow, receivers: Tree) -> tuple[int, int]:
+    """Key the receivers by label and queue the senders that can still ship.
+
+    Return the number of those, and the highest label.
+    """
+    highest = 0
     for slot in range(len(receivers.point)):
         receiver = receivers.point[slot]
         flow.cursor[receiver] = flow.head[receiver]
         label = flow.label[receiver]
         receivers.key[slot] = label if label < _UNREACHED else ABSENT
+        highest = max(highest, label if label < _UNREACHED else 0)
     refresh_all(receivers)
     count = 0
     for point in range(len(flow.balance) - 1, -1, -1):
         if flow.balance[point] > 0 and flow.label[point] < _UNREACHED:
             flow.queue[count] = point
             count += 1
-    return count
+    return count, highest
 
 
 @kernel
 def _push_and_relabel(flow: _Flow, receivers: Tree, coordinates: np.ndarray, pushes: int) -> bool:
-    """Push at most so many times. Return whether nothing more can be shipped."""
-    front, back = 0, _start_round(flow, receivers)
+    """Push at most so many times. Return whether any sender could ship at the start.
+
+    A sender that is cut off from all room would climb for ever, so one that passes the highest
+    label waits for the next round.
+    """
+    front = 0
+    back, highest = _start_round(flow, receivers)
     for _ in range(pushes):
         if front == back:
             break
         sender = flow.queue[front % len(flow.queue)]
         slot = least_above(receivers, coordinates[sender], flow.label[sender])
-        if slot < 0:
-            flow.label[sender] = _UNREACHED
+        if slot < 0 or receivers.key[slot] > highest:
             front += 1
             continue
         receiver = receivers.point[slot]
@@ -227,7 +236,7 @@ def _push_and_relabel(flow: _Flow, receivers: Tree, coordinates: np.ndarray, pus
             _relabel(flow, receiver)
             receivers.key[slot] = flow.label[receiver]
             refresh(receivers, receivers.leaf[slot])
-    return front == back
+    return back > 0
 
 
 @compiled
@@ -251,11 +260,11 @@ def _cut_group(
         return
     if coordinates.shape[1] > 2:
         senders = build_tree(flipped, by_role[:n_senders])
-        finished = False
-        while not finished:  # Labels drift below the true distances, so each round resets them.
+        shipping = True
+        while shipping:  # Labels drift below the true distances, so each round resets them.
             flow = _renewed(flow, size)
             _label_by_distance(flow, senders, flipped, np.int64(-1))
-            finished = _push_and_relabel(flow, receivers, coordinates, size)
+            shipping = _push_and_relabel(flow, receivers, coordinates, size)
     _label_by_distance(flow, receivers, coordinates, np.int64(1))
     for point in range(size):
         upper[point] = flow.label[point] < _UNREACHED
