@@ -105,7 +105,7 @@ def simulate_demo(prefix: Path, seed: int = 1) -> None:
         prefix,
         frequencies=dict.fromkeys(DEMO_RISK_SNPS, 0.3),
         odds_ratios={name: 1.1 if name in DEMO_TRIPLE else 1.45 for name in DEMO_RISK_SNPS},
-        interaction=Interaction(DEMO_TRIPLE, 4.0, "and"),
+        interaction=Interaction(DEMO_TRIPLE, 2.6, "and"),
         missing_rate=0.005,
         seed=seed,
     )

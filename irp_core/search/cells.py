@@ -21,10 +21,11 @@ from irp_core.search.workspace import Workspace, make_workspace
 from irp_core.stats.group_effects import Rows, fit_group_effects, with_half_counts
 
 _AT_ONCE = 1 << 20
+_FEWEST_OF_A_CLASS = 5
 
 
 class Contrasts(NamedTuple):
-    """Each group against the largest: an odds ratio or a difference, with its 95% interval."""
+    """Each group against a reference: an odds ratio or a difference, with its 95% interval."""
 
     reference: int
     estimate: np.ndarray
@@ -98,9 +99,15 @@ class Cells:
             risk /= np.bincount(group, self.people)
         return Regions(group, risk)
 
+    def _reference(self, group: np.ndarray) -> int:
+        """The first group, unless it is so small or one-sided that the largest serves better."""
+        people, total = np.bincount(group, self.people), np.bincount(group, self.total)
+        one_sided = self.binary and min(total[0], people[0] - total[0]) < _FEWEST_OF_A_CLASS
+        return int(people.argmax()) if one_sided or 10 * people[0] < people.max() else 0
+
     def contrasts(self, group: np.ndarray) -> Contrasts:
         """Compare groups of cells, given the covariates. `group` numbers each cell's from 0."""
-        reference, row_group = int(np.bincount(group, self.people).argmax()), group[self._row_cell]
+        reference, row_group = self._reference(group), group[self._row_cell]
         rows = with_half_counts(self._rows, row_group) if self.binary else self._rows
         fit = fit_group_effects(rows, row_group)
         estimate = fit.effect - fit.effect[reference]

@@ -22,8 +22,8 @@ def is_inflated(results: Results, size: int, findings: np.ndarray, n_snps: int) 
     """Whether the share is high among the subsets of one size.
 
     One true interaction lifts every subset that shares two SNPs with it, so those that do so with
-    one of the first rows in `findings` are set aside. Subsets overlap, and count as no more
-    independent tests than there are pairs.
+    one of the first rows in `findings` are set aside. A pair that is extreme by chance lifts its
+    supersets too, so subsets count as no more independent tests than could share no pair.
     """
     rows = np.flatnonzero(results.records["size"] == size)
     subsets = results.subsets(rows, size)
@@ -31,6 +31,7 @@ def is_inflated(results: Results, size: int, findings: np.ndarray, n_snps: int) 
     for finding in findings[:FINDINGS_SET_ASIDE]:
         apart &= np.isin(subsets, results.subset(finding)).sum(axis=1) < 2
     p = results.records["interaction_p"][rows[apart]]
-    independent = max(min(np.count_nonzero(~np.isnan(p)), math.comb(n_snps, 2)), 1)
+    disjoint = math.comb(n_snps, 2) / max(math.comb(size, 2), 1)
+    independent = max(min(np.count_nonzero(~np.isnan(p)), disjoint), 1)
     error = math.sqrt(LEVEL * (1 - LEVEL) / independent)
     return share_below(p) > max(TOLERATED, LEVEL + STANDARD_ERRORS * error)
