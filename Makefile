@@ -1,0 +1,64 @@
+# Every target builds .venv first if it has to. Choose its interpreter with PYTHON=..., and pass
+# options on with FLAGS=..., as in `make test FLAGS="-k delong"`.
+
+BIN := .venv/bin
+INSTALLED := .venv/.installed
+SMK := Snakefile workflow
+SUPPORTED := -c 'import sys; sys.exit(sys.version_info[:2] not in [(3, 11), (3, 12)])' 2>/dev/null
+PYTHON ?= $(shell for name in python3 python3.12 python3.11; do \
+	$$name $(SUPPORTED) && echo $$name && exit; done; echo python3)
+
+.PHONY: demo test kernels test-install test-slurm lint validate bench paper pins
+
+demo: $(INSTALLED)
+	$(BIN)/snakemake --cores all $(FLAGS)
+
+test: kernels
+	$(BIN)/python -m pytest --numprocesses logical --dist loadfile $(FLAGS)
+
+# Otherwise each of pytest's workers would compile the same kernels.
+kernels: $(INSTALLED)
+	echo compare test scan | xargs -n 1 -P 3 $(BIN)/python -c \
+		'import sys; from irp_core.stages.compile import warm_up; warm_up(sys.argv[1])'
+
+test-install: $(INSTALLED)
+	bash .ci/test-install $(FLAGS)
+
+test-slurm: $(INSTALLED)
+	bash .ci/test-slurm
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	PATH="$(CURDIR)/$(BIN):$$PATH" snakefmt --check $(SMK)
+	$(BIN)/snakemake --lint
+
+validate: $(INSTALLED)
+	$(BIN)/python -m validation $(FLAGS)
+
+bench: $(INSTALLED)
+	$(BIN)/python -m benchmarks $(FLAGS)
+
+paper: $(INSTALLED)
+	$(BIN)/python -m validation.paper $(FLAGS)
+
+pins: | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip compile pyproject.toml envs/requirements.in --extra slurm --python-version 3.11 \
+		--no-header --no-annotate -o envs/requirements.txt
+
+$(INSTALLED): envs/requirements.txt pyproject.toml | $(BIN)/pip
+	@echo "Installing the pinned requirements into .venv. This takes a few minutes."
+	$(BIN)/python -m pip install --quiet --compile --requirement envs/requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation --editable .
+	$(BIN)/python -m compileall -q irp_core
+	touch $@
+
+$(BIN)/pip:
+	@"$(PYTHON)" $(SUPPORTED) || { \
+		echo "Error: this needs Python 3.11 or 3.12, but $(PYTHON) is" \
+			"$$("$(PYTHON)" --version 2>/dev/null || echo missing)." \
+			"Install one, or name it: make PYTHON=/path/to/python3.12 $(MAKECMDGOALS)" >&2; \
+		exit 1; }
+	"$(PYTHON)" -m venv .venv
