@@ -50,7 +50,7 @@ def _widest_axis(tree: Tree, node: int) -> tuple[int, int]:
 @inner
 def _halve(tree: Tree, node: int, axis: int, middle: int) -> int:
     """Move the points up to `middle` to the front of the node, and return where the rest begin."""
-    rows, front = tree.coordinates, np.int64(tree.start[node])
+    rows, front = tree.coordinates, tree.start[node]
     for slot in range(tree.start[node], tree.stop[node]):
         in_front = rows[slot, axis] <= middle
         tree.point[front], tree.point[slot] = tree.point[slot], tree.point[front]

@@ -79,7 +79,7 @@ def plot_fit(
     mesh = ax.pcolormesh(across, up, predicted.reshape(up.shape), norm=scale, rasterized=True)
     if len(points) <= _MOST_DOTS:
         size = min(12, 3000 / len(points))
-        ax.scatter(*points.T, s=size, color="white", edgecolors="black", linewidths=size / 30)
+        ax.scatter(points[:, 0], points[:, 1], size, "white", edgecolors="k", linewidths=size / 30)
     names = getattr(model, "feature_names_in_", order.names or ["feature 0", "feature 1"])
     ax.set_xlabel(str(names[0]), parse_math=False)
     ax.set_ylabel(str(names[1]), parse_math=False)

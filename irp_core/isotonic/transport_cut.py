@@ -120,10 +120,11 @@ def _fill(flow: _Flow, sender: int, receiver: int) -> int:
 
 
 @kernel
-def _label_by_distance(flow: _Flow, others: Tree, coordinates: np.ndarray, sign: int) -> None:
+def _label_by_distance(flow: _Flow, others: Tree, coordinates: np.ndarray, sign: np.int64) -> None:
     """Search breadth first from the points whose balance has this sign.
 
-    Moves lead to the `others` above a point, and from those along their shipments.
+    Moves lead to the `others` above a point, and from those along their shipments. (For a plain
+    -1 and 1, numba would compile this twice.)
     """
     for slot in range(len(others.point)):
         others.key[slot] = 0
