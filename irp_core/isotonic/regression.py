@@ -160,8 +160,10 @@ def irp_path(
 def _as_response(
     y: ArrayLike, weights: ArrayLike | None, n_rows: int
 ) -> tuple[np.ndarray, np.ndarray]:
+    """Rows without weight lose their response, so that it cannot set a scale or overflow."""
     y, weights = checks.as_vector(y, "y", n_rows), checks.as_weights(weights, "weights", n_rows)
-    return y, np.where(weights < _LIGHTEST * weights.max(), 0, weights)
+    used = weights > _LIGHTEST * weights.max()
+    return np.where(used, y, 0), np.where(used, weights, 0)
 
 
 def _path_on_edges(

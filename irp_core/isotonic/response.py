@@ -46,8 +46,7 @@ class RealResponse(NamedTuple):
     def of(cls, point_of_row: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Self:
         """Merge the rows of each point."""
         rows = Groups.of(np.lexsort([weights, y, point_of_row]), np.bincount(point_of_row))
-        y = np.where(weights > 0, y, 0)[rows.points]
-        weights = weights[rows.points]
+        y, weights = y[rows.points], weights[rows.points]
         exponent = int(np.frexp(np.abs(y).max())[1])
         y, weights = np.ldexp(y, -exponent), np.ldexp(weights, -np.frexp(weights.max())[1])
         floor, total = y[rows.first], rows.total(weights)
@@ -68,7 +67,9 @@ class RealResponse(NamedTuple):
         shares, residuals, sizes = self._residuals(groups)
         error = _ROUNDING * (sizes + groups.spread(groups.total(shares * sizes)))
         gains = shares * (residuals - error)
-        shift = _GAIN_BITS - np.frexp(groups.total(np.abs(gains)))[1]
+        # An engine may put all groups in one graph, so they share the bits by size.
+        whole = groups.total(np.abs(gains)) * (len(gains) / groups.sizes)
+        shift = _GAIN_BITS - np.frexp(whole)[1]
         return np.floor(np.ldexp(gains, groups.spread(shift))).astype(np.int64)
 
     def cut_values(self, groups: Groups, gains: np.ndarray, upper: np.ndarray) -> list[float]:

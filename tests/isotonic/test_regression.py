@@ -101,6 +101,13 @@ def test_edges_give_the_path_of_the_features_they_come_from(seed, n_features):
     assert_allclose(all_fits(irp_path(order, y, weights)), all_fits(irp_path(X, y, weights)))
 
 
+def test_a_long_chain_of_edges_equals_pava():
+    """Hundreds of groups share each graph, and their gains must not overflow together."""
+    y = np.random.default_rng(0).normal(size=5000) + np.arange(5000) / 10
+    chain = PartialOrder(5000, zip(range(4999), range(1, 5000), strict=True))
+    assert_allclose(irp_path(chain, y).fitted(), isotonic_regression(y).x, atol=1e-12)
+
+
 def test_an_order_without_edges_fits_every_value():
     assert_array_equal(irp_path(PartialOrder(3, []), [3, 1, 2]).fitted(), [3, 1, 2])
 

@@ -11,7 +11,7 @@ from validation.paper.published import BASEBALL_GROUPS
 
 
 def report(folder: Path, hitters: pd.DataFrame) -> str:
-    path = irp_path(hitters[["RBI", "Hits"]], hitters["Salary"])
+    path = irp_path(hitters[["RBI", "Hits"]], hitters["Salary"], always_monotone=True)
     figure = Figure((10, 3.2), layout="constrained")
     axes = figure.subplots(1, 3, sharey=True)
     for step, ax in zip([1, 10, None], axes, strict=True):

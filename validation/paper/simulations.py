@@ -64,6 +64,7 @@ class Result(NamedTuple):
 
     summary: Summary
     curve: np.ndarray  # the mean RMSE of each step
+    shortest: int  # of the repetitions' paths
     noise: float  # the largest standard error of the three RMSEs, relative to the RMSE
 
 
@@ -79,9 +80,9 @@ def run_row(folder: Path, number: int, dimension: int, repetitions: int) -> Resu
     best = curve.argmin()
     errors = np.array([curves[:, best], curves[:, -1], np.sqrt([run["linear"] for run in runs])])
     means = errors.mean(axis=1)
-    length = np.mean([len(run["path"]) - 1 for run in runs])
+    lengths = [len(run["path"]) - 1 for run in runs]
     noise = (errors.std(axis=1, ddof=1) / means).max() / np.sqrt(repetitions)
-    return Result(Summary._make([*means, best, length]), curve, noise)
+    return Result(Summary._make([*means, best, np.mean(lengths)]), curve, min(lengths), noise)
 
 
 def misses(row: tuple[int, int], ours: Summary) -> list[str]:
@@ -104,9 +105,13 @@ def _draw(results: dict[tuple[int, int], Result]) -> Figure:
             curve = results[number, dimension].curve[1:]
             dot = {"marker": "o", "markevery": [curve.argmin()]}
             ax.plot(np.arange(len(curve)) + 1, curve / curve.min(), label=f"d = {dimension}", **dot)
-        top = 1.15 if number == 1 else None
-        ax.set(title=f"model {number}", xlabel="step", xscale="log", ylim=(0.99, top))
-        ax.legend()
+        ax.set(
+            title=f"model {number}",
+            xlabel="step",
+            xscale="log",
+            ylim=(0.99, 1.15) if number == 1 else None,
+        )
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center")
     figure.axes[0].set_ylabel("test RMSE over its minimum")
     return figure
 
@@ -118,8 +123,14 @@ def report(folder: Path, repetitions: int, progress: Callable[[str], None]) -> s
         results[number, dimension] = run_row(folder, number, dimension, repetitions)
     save_figure(folder, "simulations", _draw(results))
     rows = [
-        [*row, *beside(ours, TABLE_1[row]), f"{noise:.1%}", ", ".join(misses(row, ours))]
-        for row, (ours, _, noise) in results.items()
+        [
+            *row,
+            *beside(ours, TABLE_1[row]),
+            f"{shortest:,}",
+            f"{noise:.1%}",
+            ", ".join(misses(row, ours)),
+        ]
+        for row, (ours, _, shortest, noise) in results.items()
     ]
-    table = markdown_table(["model", "d", *SUMMARY_HEADER, "standard error", "misses"], rows)
-    return f"## Table 1: simulations, {repetitions} repetitions\n\n{table}"
+    header = ["model", "d", *SUMMARY_HEADER, "shortest path", "standard error", "misses"]
+    return f"## Table 1: simulations, {repetitions} repetitions\n\n{markdown_table(header, rows)}"
