@@ -86,8 +86,10 @@ class _LiteralLoader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
-for _tag in ("bool", "int", "float", "timestamp"):
-    _LiteralLoader.add_constructor(f"tag:yaml.org,2002:{_tag}", _LiteralLoader.construct_scalar)
+_LiteralLoader.yaml_constructors = yaml.SafeLoader.yaml_constructors | {
+    f"tag:yaml.org,2002:{tag}": yaml.SafeLoader.construct_yaml_str
+    for tag in ("bool", "int", "float", "timestamp")
+}
 
 
 @functools.cache

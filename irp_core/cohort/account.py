@@ -47,6 +47,9 @@ class Account:
         removed = steps[-1]["left"] - left if steps else 0
         if not steps:
             self.say(f"{left:,} {noun} {step}")
+        elif removed < 0:
+            self.say(f"{noun}: {-removed:,} more ({step}), {left:,} in all")
+            removed = 0
         elif removed:
             self.say(f"{noun}: {removed:,} removed ({step}), {left:,} left")
         else:

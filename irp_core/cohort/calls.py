@@ -61,6 +61,20 @@ class Calls:
                 "copy all three files again."
             )
 
+        self._check_padding()
+
+    def _check_padding(self) -> None:
+        """A .fam that lacks up to three people still fits the size, but leaves calls over."""
+        used_bits = 2 * (self.n_people % 4)
+        sample = np.unique(np.linspace(0, self.n_variants - 1, 200).astype(int))
+        spare = {record[-1] >> used_bits for record in self._bed_records(sample)}
+        if used_bits and len(spare) > 1 and any(bits & 2 for bits in spare):
+            raise InputError(
+                f"{self.files.calls} holds calls for more than the {self.n_people:,} people of "
+                f"{self.files.people.name}, which seems to lack lines. Copy all three files "
+                "again, or if they are right, rewrite them with `plink --make-bed`."
+            )
+
     def _check_pgen(self, head: bytes) -> None:
         if head[:2] == _BED_MAGIC[:2] and len(head) == 11 and head[2] > 1:
             n_variants, n_people = np.frombuffer(head[3:], "<u4").tolist()

@@ -14,7 +14,7 @@ def haplotype_r2(tables: np.ndarray) -> np.ndarray:
     shares = tables / np.maximum(2 * tables.sum(axis=(1, 2), keepdims=True), 1)
     copies = np.array([[2, 1, 0], [0, 1, 2]])
     unphased = shares[:, 1, 1]
-    known = copies @ shares @ copies.T - unphased[:, None, None]
+    known = (copies @ shares @ copies.T - unphased[:, None, None]) / 2
     a, b, c, d = known.reshape(-1, 4).T
     companion = np.zeros((len(tables), 3, 3))
     companion[:, 1, 0] = companion[:, 2, 1] = 1

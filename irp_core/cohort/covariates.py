@@ -53,7 +53,9 @@ def read_covariates(
         column = sheet.require(name, "covariates.columns")
         covariates.append(_covariate(sheet, column, missing, column in labels))
         if not covariates[-1].categorical:
-            warnings += values.placeholder_warnings(covariates[-1].values, name, "covariates")
+            warnings += values.placeholder_warnings(
+                sheet, column, covariates[-1].values, "covariates"
+            )
     for warning in warnings:
         account.warn(warning)
     return covariates

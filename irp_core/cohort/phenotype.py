@@ -172,5 +172,5 @@ def _as_measurement(
         f"Read {source} as a quantitative trait, from {distinct[0]:.6g} to {distinct[-1]:.6g}; "
         "-9 and NA are missing."
     )
-    warnings = values.placeholder_warnings(trait, sheet.names[column], "phenotype")
+    warnings = values.placeholder_warnings(sheet, column, trait, "phenotype")
     return Phenotype(trait, False, coding, sheet.warnings + warnings)

@@ -131,7 +131,7 @@ def _add_anchors(selection: Selection, sieve: Sieve, account: Account) -> None:
     if len(added):
         selection.used = np.concatenate([selection.used, added])
         selection.sentence += f" The anchors added {counted(len(added), 'SNP')}."
-        account.say(f"{counted(len(added), 'anchor')} added")
+        account.snps_left("anchors added", len(selection.used))
 
 
 def _screen(disease: Settings, cohort: Cohort, selection: Selection, account: Account) -> None:
@@ -145,13 +145,13 @@ def _screen(disease: Settings, cohort: Cohort, selection: Selection, account: Ac
     account.snps_left("cannot be tested", tested.sum())
     selection.screen = variants[tested], log10_p[tested]
     _clump(*selection.screen, disease["snps"], cohort, None, selection, account)
-    test = "linear regression" if not cohort.binary else "the trend test"
+    test, measure = ("the trend test", "AUCs") if cohort.binary else ("linear regression", "R²")
     if cohort.design.names:
         test = f"{'a score test' if cohort.binary else test} with the covariates"
     selection.sentence = (
-        f"{_rule(disease['snps'])}, by {test} on these same people. That makes their AUCs and "
-        "R² optimistic; it does not bias the interaction test."
-    ).replace("AUCs and R²", "AUCs" if cohort.binary else "R²")
+        f"{_rule(disease['snps'])}, by {test} on these same people. That makes their {measure} "
+        "optimistic; it does not bias the interaction test."
+    )
 
 
 def _from_summary(

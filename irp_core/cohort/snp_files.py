@@ -73,8 +73,17 @@ def _cell(row: Row, layout: _Layout, role: str) -> str:
     return "" if value.upper() in _NO_VALUE else value
 
 
+def _whole(text: str) -> str:
+    """R writes 100000 as 1e+05, and pandas as 100000.0."""
+    if not text.isdecimal() and re.fullmatch(
+        r"[0-9]{1,15}(\.0|(\.[0-9]+)?[eE]\+?[01]?[0-9])", text
+    ):
+        return f"{float(text):.0f}"
+    return text
+
+
 def _place(row: Row, layout: _Layout) -> str:
-    chrom, pos = _cell(row, layout, "chrom"), _cell(row, layout, "pos")
+    chrom, pos = (_whole(_cell(row, layout, role)) for role in ("chrom", "pos"))
     return f"{chrom}:{pos}" if chrom and pos else ""
 
 

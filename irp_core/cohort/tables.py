@@ -119,7 +119,7 @@ def write_snps(
     if cohort.binary:
         infinite = np.isnan(numbers["odds_ratio"]) & ~np.isnan(numbers["log10_p"])
         for row in np.flatnonzero(infinite[:n_used]).tolist():
-            notes[row].append("no finite odds ratio: an allele separates cases from controls")
+            notes[row].append("no finite odds ratio (separation)")
     alleles = variants.counted[listed], variants.other[listed]
     flipped = numbers["sign"] < 0
     columns: dict[str, Iterable[str]] = {

@@ -72,16 +72,22 @@ def _check_commas(sheet: Sheet, column: int, values: list[str]) -> None:
         )
 
 
-def placeholder_warnings(numbers: np.ndarray, name: str, key: str) -> list[str]:
-    """Warn of values such as -999 that lie far from all the others."""
-    suspect = np.isin(numbers, _PLACEHOLDERS)
+def placeholder_warnings(sheet: Sheet, column: int, numbers: np.ndarray, key: str) -> list[str]:
+    """Warn of a value such as -999 that may mean missing, and of a -9 that may not."""
+    name, suspect = sheet.names[column], np.isin(numbers, _PLACEHOLDERS)
     others = numbers[~suspect & ~np.isnan(numbers)]
     if not len(others):
         return []
-    low, high = 2 * others.min() - others.max(), 2 * others.max() - others.min()
-    return [
+    low, high = others.min(), others.max()
+    warnings = [
         f"{name!r} has the value {value:g}, far from all others. If it means missing, set "
         f"`{key}.missing: {value:g}`."
         for value in np.unique(numbers[suspect])
-        if not low <= value <= high
+        if not 2 * low - high <= value <= 2 * high - low
     ]
+    if low <= -8 and high >= -10 and -9 in map(number, set(sheet.texts(column))):
+        warnings.append(
+            f"{name!r} has values around -9, but -9 itself was read as missing, as in PLINK. If "
+            "it is a value, shift or rescale the column."
+        )
+    return warnings
