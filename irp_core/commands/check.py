@@ -1,0 +1,108 @@
+"""`irp check`: do all that a run does before it searches, in a temporary folder."""
+
+import json
+import logging
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from irp_core.cohort.account import counted
+from irp_core.cohort.panel import load_panel
+from irp_core.cohort.prepare import prepare
+from irp_core.cohort.replication import prepare_replication
+from irp_core.cohort.simulate import simulate_demo
+from irp_core.commands.estimate import run_seconds
+from irp_core.commands.outdir import check_outdir
+from irp_core.commands.terminal import available_cores, command, duration, print_table, say
+from irp_core.config import Json, load_config
+from irp_core.search.workload import Problem, parts, seconds_each
+from irp_core.stages.plan import DEMO_FILES, is_demo
+from irp_core.stages.schedule import Schedule
+from irp_core.stages.sizing import check_limits, make_problem
+
+
+@contextmanager
+def _showing_steps() -> Iterator[None]:
+    logger, handler = logging.getLogger("irp"), logging.StreamHandler(sys.stdout)
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+
+
+def _people(folder: Path) -> str:
+    account = json.loads((folder / "account.json").read_text(encoding="utf-8"))
+    trait = "a quantitative trait"
+    if account["trait"] == "binary":
+        cases, controls = account["n_cases"], account["n_controls"]
+        trait = f"{counted(cases, 'case')}, {counted(controls, 'control')}"
+    return f"{account['n_people']:,} ({trait})"
+
+
+def _subset_rows(problem: Problem, exclude_linked: bool) -> list[tuple[str, str]]:
+    rows = [
+        (f"Subsets of {part.size}", f"{part.n_subsets:,}{' (scanned)' * part.scanned}")
+        for part in parts(problem)
+    ]
+    total = sum(part.n_subsets for part in parts(problem))
+    return [*rows, ("All subsets", f"{total:,}{' at most: linked ones go' * exclude_linked}")]
+
+
+def _check_disease(config: Json, name: str, folder: Path) -> Problem:
+    disease, first, second = config["diseases"][name], folder / "first", folder / "second"
+    if is_demo(disease) and not DEMO_FILES[0].exists():
+        simulate_demo(folder / "demo", config["seed"])
+        disease = disease | {"genotypes": [str(folder / "demo")]}
+    first.mkdir()
+    prepare(name, disease, config["seed"], first)
+    panel = load_panel(first)
+    n_anchors, n_covariates = int(panel.snps.anchor.sum()), panel.people.covariates.shape[1]
+    problem = make_problem(config, name, panel.n_people, panel.n_snps, n_anchors, n_covariates)
+    check_limits(config, name, problem)
+    rows = [
+        ("People", _people(first)),
+        ("SNPs", f"{panel.n_snps:,}" + f" ({counted(n_anchors, 'anchor')})" * bool(n_anchors)),
+        ("Covariates", counted(n_covariates, "column") if n_covariates else "none"),
+        *_subset_rows(problem, disease["exclude_linked"]),
+    ]
+    if disease["replication"]:
+        second.mkdir()
+        prepare_replication(name, disease, config["seed"], first, second)
+        rows.append(("Replication", _people(second)))
+    print(f"\n{name}")
+    print_table(rows, "<<")
+    print()
+    return problem
+
+
+def _say_time(problems: list[Problem], reading: float, cores: int) -> None:
+    seconds = reading + sum(run_seconds(problem, cores) for problem in problems)
+    text = f"Time: roughly {duration(seconds)} on {counted(cores, 'core')}."
+    small_p = [
+        seconds_each(problem, part._replace(scanned=True))
+        for problem in problems
+        for part in parts(problem)
+        if part.n_subsets and problem.interaction_test
+    ]
+    if small_p:
+        text += (
+            " Small p-values take longer: every 100 subsets that interact, or pass a scan, add "
+            f"about {duration(100 * max(small_p))} of one core."
+        )
+    say(f"{text} The first run after installing also spends about a minute compiling.")
+
+
+def check(path: Path, cores: int | None) -> None:
+    config, cores = load_config(path), cores or available_cores()
+    check_outdir(Schedule(config, cores, wait=lambda *_: None).plan.outdir)
+    started, problems = time.monotonic(), []
+    for name in config["diseases"]:
+        with _showing_steps(), TemporaryDirectory(prefix="irp-check-") as folder:
+            problems.append(_check_disease(config, name, Path(folder)))
+    _say_time(problems, time.monotonic() - started, cores)
+    print(f"Next: {command('run', path, '--cores', cores)}")

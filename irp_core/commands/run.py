@@ -1,0 +1,192 @@
+"""`irp run`: the packaged workflow, with Snakemake in this process."""
+
+import logging
+import signal
+import sys
+import threading
+import time
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager, nullcontext, suppress
+from importlib.util import find_spec
+from pathlib import Path
+
+import psutil
+from snakemake import cli as snakemake
+from snakemake.common import NOTHING_TO_BE_DONE_MSG
+from snakemake.logging import logger
+
+from irp_core.commands.display import Display
+from irp_core.commands.locks import Claim, release_dead
+from irp_core.commands.outdir import check_outdir
+from irp_core.commands.progress import Progress
+from irp_core.commands.terminal import available_cores, command
+from irp_core.config import WORKFLOW_DIR
+from irp_core.errors import InputError
+from irp_core.stages.failures import FAILED, failure_text
+from irp_core.stages.plan import Plan
+from irp_core.stages.schedule import Schedule
+from irp_core.stages.user_config import gather_config
+
+_KEEP_THE_BAR = {"--config", "-C", "--keep-going", "-k", "--forceall", "-F", "--resources"}
+"""With any other option of Snakemake's, its own output is shown."""
+
+_GRACE_SECONDS = 1.0
+
+
+def _slurm_profile() -> str:
+    """A user's own profile of that name comes before the packaged one."""
+    if snakemake.get_profile_dir("slurm"):
+        return "slurm"
+    if not find_spec("snakemake_executor_plugin_slurm"):
+        raise InputError(
+            "--profile slurm needs Snakemake's Slurm plugin. Install it with:\n"
+            "  pip install snakemake-executor-plugin-slurm"
+        )
+    return str(WORKFLOW_DIR / "profiles" / "slurm")
+
+
+def snakemake_arguments(cores: int | None, options: list[str]) -> list[str]:
+    """Snakemake's command line, but for the config."""
+    words = [] if cores is None else [f"--cores={cores}"]
+    words.append(f"--snakefile={WORKFLOW_DIR / 'Snakefile'}")
+    for option in options:
+        if option == "--profile=slurm":
+            words += ["--profile", _slurm_profile()]
+        else:
+            words.append(_slurm_profile() if (words[-1], option) == ("--profile", "slurm") else option)
+    return words
+
+
+def _keeps_the_bar(options: list[str], settings: Namespace) -> bool:
+    flags = {option.partition("=")[0] for option in options if option.startswith("-")}
+    return flags <= _KEEP_THE_BAR and not settings.profile and not settings.targets
+
+
+class _Outcome:
+    """What Snakemake's log records and the system's signals tell of a run."""
+
+    def __init__(self) -> None:
+        self.started = time.time()
+        self.succeeded = self.idle = False
+        self.signal = 0
+        self.errors: list[logging.LogRecord] = []
+
+    def follow(self, record: logging.LogRecord) -> None:
+        self.idle |= record.msg == NOTHING_TO_BE_DONE_MSG
+        if record.levelno >= logging.ERROR:
+            self.errors.append(record)
+
+
+@contextmanager
+def _following(follow: Callable[[logging.LogRecord], None]) -> Iterator[None]:
+    """Snakemake drops its logger's handlers when it starts, but keeps the filters."""
+
+    def see(record: logging.LogRecord) -> bool:
+        follow(record)
+        return True
+
+    logger.addFilter(see)
+    try:
+        yield
+    finally:
+        logger.removeFilter(see)
+
+
+def _terminate(processes: list[psutil.Process]) -> None:
+    for process in processes:
+        with suppress(psutil.Error):
+            process.terminate()
+
+
+def _stop_on_signals(outcome: _Outcome, display: Display) -> None:
+    """Snakemake waits for its jobs, and compiled code does not heed Ctrl-C, so they are ended."""
+
+    def stop(number: int, frame: object) -> None:
+        outcome.signal, display.muted = number, True
+        jobs = psutil.Process().children(recursive=True)
+        timer = threading.Timer(_GRACE_SECONDS, _terminate, [jobs])
+        timer.daemon = True
+        timer.start()
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, stop)
+    signal.signal(signal.SIGTERM, stop)
+
+
+def _cause(outcome: _Outcome, plan: Plan, config: Path) -> str:
+    """Why the run failed: as its jobs logged it, or else as Snakemake did."""
+    if logged := failure_text(plan.outdir, outcome.started - 2):
+        return logged.strip()
+    for facts in map(vars, outcome.errors):
+        if facts.get("exception") == "LockException":
+            return (
+                f"{FAILED}Another run is writing these results. If none is, on this computer or "
+                f"another, remove its lock and run again:\n  {command('run', config, '--unlock')}"
+            )
+        if facts.get("event") == "job_error":
+            return (
+                f"{FAILED}The job `{facts['rule_name']}` ended without giving a cause, as when the "
+                "system kills one for lack of memory. Run again, with fewer cores if it recurs: "
+                f"finished work is kept.\n(log: {', '.join(facts['log'])})"
+            )
+    messages = [str(record.msg).strip() for record in outcome.errors]
+    return f"{FAILED}Snakemake stopped. {messages[0] if messages else ''}".rstrip()
+
+
+def _conclude(outcome: _Outcome, plan: Plan, config: Path, hidden: bool) -> int:
+    """Say how the run ended, and return the exit status. `hidden`: Snakemake has said nothing."""
+    if outcome.signal:
+        print("\nStopped. Run the same command to resume: finished work is kept.", file=sys.stderr)
+        return 128 + outcome.signal
+    if not outcome.succeeded:
+        if hidden:
+            print(_cause(outcome, plan, config), file=sys.stderr)
+        return 1
+    if hidden and outcome.idle:
+        print("The results are up to date.")
+    if (hidden or outcome.idle) and plan.closing.exists():
+        print(plan.closing.read_text(encoding="utf-8"), end="")
+    return 0
+
+
+def _schedule(settings: Namespace, workdir: Path) -> Schedule:
+    """What the workflow will plan. Making it here finds bad input before Snakemake does."""
+    try:
+        overrides = snakemake.parse_config(settings.config)
+    except ValueError as error:
+        raise InputError(f"Cannot read --config: {error}") from None
+    config = gather_config(settings.configfile, overrides, {})
+    with chdir(workdir):
+        schedule = Schedule(config, 1, wait=lambda *_: None)
+        check_outdir(schedule.plan.outdir)
+    return schedule
+
+
+def run(config: Path, cores: int | None, options: list[str]) -> int:
+    """Run the workflow, and return the exit status."""
+    if str(config).startswith("-"):
+        raise InputError(f"Name the config before {config}: irp run CONFIG {config} ...")
+    parser, settings = snakemake.parse_args(snakemake_arguments(cores, options))
+    settings.configfile = [config, *(settings.configfile or [])]
+    if settings.executor in (None, "local") and not (settings.cores or settings.jobs):
+        settings.cores = available_cores()
+    workdir = Path(settings.directory or ".").absolute()
+    workdir.mkdir(parents=True, exist_ok=True)
+    schedule, hidden = _schedule(settings, workdir), _keeps_the_bar(options, settings)
+    if release_dead(workdir):
+        print("Removed the lock of a run that was killed.", file=sys.stderr)
+    outcome, claim, display = _Outcome(), Claim(workdir), Display(Progress(schedule, settings.cores))
+
+    def follow(record: logging.LogRecord) -> None:
+        outcome.follow(record)
+        if vars(record).get("event") == "run_info" and not settings.dryrun:
+            claim.stake()
+            _stop_on_signals(outcome, display)  # Snakemake has just set a handler of its own.
+        if hidden:
+            display.follow(record)
+
+    with claim, _following(follow), display.shown() if hidden else nullcontext():
+        outcome.succeeded = snakemake.args_to_api(settings, parser)
+    with chdir(workdir):
+        return _conclude(outcome, schedule.plan, config, hidden)

@@ -1,0 +1,59 @@
+"""Printing for people. Nothing printed here is read as markup, so users' text stays text."""
+
+import os
+import shlex
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import TextIO
+
+from rich.console import Console
+
+_WIDEST = 100
+_UNITS = (("year", 365 * 86400), ("day", 86400), ("hour", 3600), ("minute", 60))
+
+
+def make_console(file: TextIO | None = None) -> Console:
+    """A console, on standard error by default, that prints text as it is."""
+    return Console(
+        file=file or sys.stderr, markup=False, emoji=False, highlight=False, soft_wrap=True
+    )
+
+
+def say(text: str, indent: str = "") -> None:
+    """Print a paragraph. Paths are never broken."""
+    width = min(shutil.get_terminal_size((_WIDEST, 0)).columns, _WIDEST)
+    wrapper = textwrap.TextWrapper(
+        width, indent, indent, break_long_words=False, break_on_hyphens=False
+    )
+    print(wrapper.fill(text), flush=True)
+
+
+def print_table(rows: Iterable[Sequence[str]], align: str) -> None:
+    """Print columns in full, whatever the terminal's width. `align` has < or > for each."""
+    rows = list(rows)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (f"{cell:{side}{n}}" for cell, side, n in zip(row, align, widths, strict=True))
+        print(f"  {'  '.join(cells)}".rstrip())
+
+
+def command(*words: object) -> str:
+    """An `irp` command that can be pasted into a shell."""
+    return shlex.join(["irp", *map(str, words)])
+
+
+def duration(seconds: float) -> str:
+    """A time in the largest unit that it has at least two of."""
+    for unit, length in _UNITS:
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}s"
+    return f"{max(5 * round(seconds / 5), 5)} seconds"
+
+
+def available_cores() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
