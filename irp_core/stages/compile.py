@@ -1,8 +1,14 @@
 """Put a kernel in numba's cache once, ahead of the many jobs that use it."""
 
+import platform
+import sys
+from contextlib import suppress
+from importlib.metadata import version
+
 import numpy as np
 
 from irp_core.cohort.panel import Panel, People, Snps, pack
+from irp_core.stages.caches import numba_cache
 from irp_core.stages.plan import Plan
 
 
@@ -29,5 +35,12 @@ def warm_up(kernel: str) -> None:
 
 
 def run(plan: Plan, kernel: str) -> None:
-    warm_up(kernel)
+    # Loading a kernel only to find it cached takes a second, so a note in the cache says so.
+    note = (numba_cache() or plan.work) / f"irp-{kernel}.cached"
+    state = f"{plan.code} {version('numba')} {sys.prefix} {platform.node()}".encode()
+    if not (note.exists() and note.read_bytes() == state):
+        warm_up(kernel)
+        with suppress(OSError):
+            note.parent.mkdir(parents=True, exist_ok=True)
+            note.write_bytes(state)
     plan.compiled(kernel).touch()

@@ -1,11 +1,26 @@
-"""Finding why a run failed, in its jobs' logs."""
+"""Why a job failed, in words, and finding those words in a run's logs."""
 
 from pathlib import Path
 
+from irp_core.errors import InputError
 from irp_core.stages.paths import WORK
 
 FAILED = "Error: "
 """Starts the last message in the log of a failed job."""
+
+
+def cause_of(error: Exception) -> str:
+    """What went wrong, and what to do about it."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "The job ran out of memory. Use fewer cores or a larger machine, and run again."
+    if isinstance(error, OSError):
+        # numpy's error for a refused write has only a count of bytes.
+        reason = error.strerror or f"{error} (is the disk full?)"
+        where = f": {error.filename}" if error.filename else ""
+        return f"{reason}{where}. Once that is mended, run again: finished work is kept."
+    return f"An unexpected {type(error).__name__}: {error}. Please report it with this log."
 
 
 def failure_text(outdir: Path, since: float) -> str:

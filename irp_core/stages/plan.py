@@ -3,12 +3,13 @@
 import functools
 import hashlib
 import json
-from collections.abc import Iterable
+import os
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from irp_core import __version__
+from irp_core.errors import InputError
 from irp_core.files import atomic
 from irp_core.stages.paths import WORK, DiseasePaths
 
@@ -19,6 +20,7 @@ DEMO_PREFIX = "irp-demo/cohort"
 
 DEMO_FILES = tuple(Path(f"{DEMO_PREFIX}.{ending}") for ending in ("bed", "bim", "fam"))
 
+_SMALL_FILE = 1_000_000  # Up to this size Snakemake, too, goes by the content and not the date.
 _SEARCH_KEYS = ("subset_sizes", "scan", "exclude_linked", "replication")
 
 
@@ -27,10 +29,11 @@ class Plan:
     config: Json
     keys: dict[str, dict[str, str]]  # [disease][stage]
     code: str  # the digest of the package
+    version: str = __version__
 
     @property
     def outdir(self) -> Path:
-        return Path(self.config["outdir"]).expanduser()
+        return Path(os.path.expanduser(self.config["outdir"]))  # noqa: PTH111 (raises on ~typo)
 
     @property
     def work(self) -> Path:
@@ -49,6 +52,15 @@ class Plan:
         """What to tell the user once the run has ended."""
         return self.work / f"closing-{self.key}.txt"
 
+    @property
+    def has_demo(self) -> bool:
+        return any(map(is_demo, self.config["diseases"].values()))
+
+    @property
+    def simulated(self) -> Path:
+        """The mark that the demo's cohort comes from this seed and this code."""
+        return Path(f"{DEMO_PREFIX}.{_digest(self.code, self.config['seed'])}.done")
+
     def compiled(self, kernel: str) -> Path:
         """The mark that a kernel is in numba's cache."""
         return self.work / f".compiled-{self.code}" / kernel
@@ -66,7 +78,14 @@ class Plan:
 
 def load_plan(path: Path) -> Plan:
     """Read what `Plan.save` wrote."""
-    return Plan(**json.loads(path.read_text(encoding="utf-8")))
+    # A cluster's job reads the workflow anew, and after any change asks for a plan never saved.
+    plan = Plan(**json.loads(path.read_text(encoding="utf-8"))) if path.exists() else None
+    if plan is None or plan.version != __version__:
+        raise InputError(
+            "The config, an input file or the package changed during the run, or it was started "
+            "with --no-hooks. Run again: work that is still valid is kept."
+        )
+    return plan
 
 
 def is_demo(disease: Json) -> bool:
@@ -85,10 +104,13 @@ def _code_digest() -> str:
     return digest.hexdigest()[:12]
 
 
-def _stamps(files: Iterable[Path]) -> list[tuple[int, int]]:
-    """The demo's files follow from the seed, and may not exist yet."""
-    stats = (file.stat() for file in files if file not in DEMO_FILES)
-    return [(stat.st_size, stat.st_mtime_ns) for stat in stats]
+def _stamp(file: Path) -> tuple[str, int, int]:
+    """A small file's content. A large file's beginning, size and date."""
+    stat = file.stat()
+    small = stat.st_size < _SMALL_FILE
+    with file.open("rb") as stored:
+        content = hashlib.sha256(stored.read(_SMALL_FILE if small else 1 << 16)).hexdigest()
+    return content, stat.st_size, 0 if small else stat.st_mtime_ns
 
 
 def _keys(
@@ -98,8 +120,10 @@ def _keys(
         return [(config | disease)[name] for name in names]
 
     cohort = {key: value for key, value in disease.items() if key not in _SEARCH_KEYS}
-    prepare = _digest(code, config["seed"], cohort, _stamps(files))
-    second = _digest(prepare, disease["replication"], _stamps(replication_files))
+    # The demo's files follow from the seed and the code, and may not exist yet.
+    read = [file for file in files if not (is_demo(disease) and file in DEMO_FILES)]
+    prepare = _digest(code, config["seed"], cohort, *map(_stamp, read))
+    second = _digest(prepare, disease["replication"], *map(_stamp, replication_files))
     scan = _digest(prepare, settings("subset_sizes", "scan", "exclude_linked"))
     if disease["scan"]:
         scan = _digest(scan, settings("alpha", "max_survivors", "max_subsets"))

@@ -4,7 +4,8 @@ Nothing heavy is imported here, since a cluster parses the workflow again for ev
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import chain
 from pathlib import Path
 
 from irp_core.cohort import sources
@@ -26,28 +27,49 @@ def _input_files(disease: Json) -> list[Path]:
     return sources.input_files(disease)
 
 
-def _size_hint(disease: Json) -> sources.SizeHint:
-    if not is_demo(disease):
-        return sources.size_hint(disease)
+def _demo_hint(disease: Json) -> sources.SizeHint:
     if isinstance(disease["snps"], list) and not disease["anchors"]:
         return _DEMO_HINT._replace(n_snps=len(disease["snps"]), exact=True)
     return _DEMO_HINT
 
 
+def _size_hint(disease: Json) -> sources.SizeHint:
+    hint = _demo_hint(disease) if is_demo(disease) else sources.size_hint(disease)
+    if disease["scan"] and "all" in disease["subset_sizes"]:
+        return hint._replace(exact=False)  # One SNP fewer may change which sizes are scanned.
+    return hint
+
+
+def _check_braces(paths: Iterable[Path]) -> None:
+    for path in paths:
+        if set("{}") & set(str(path)):
+            raise InputError(
+                f"The path {path} holds {{ or }}, which Snakemake takes for a wildcard. Rename it."
+            )
+
+
+def _check_outdir(outdir: Path) -> None:
+    _check_braces([outdir])
+    for path in (outdir, *outdir.parents):
+        if path.is_file():
+            raise InputError(f"`outdir` is {outdir}, but {path} is a file. Name a folder.")
+
+
 class Schedule:
     """The jobs of one run. Making it checks the input files and the size of the search."""
 
-    def __init__(self, config: Json, cores: int, wait: Wait) -> None:
-        if set("{}") & set(config["outdir"]):
-            raise InputError(f"`outdir` cannot hold {{ or }}, but is {config['outdir']!r}.")
+    def __init__(self, config: Json, cores: int, wait: Wait, cluster: bool = False) -> None:
         diseases = config["diseases"]
         self.files = {name: _input_files(disease) for name, disease in diseases.items()}
         self.replication_files = {
             name: sources.replication_files(disease) for name, disease in diseases.items()
         }
         self.plan = make_plan(config, self.files, self.replication_files)
+        _check_outdir(self.plan.outdir)
+        _check_braces(chain(*self.files.values(), *self.replication_files.values()))
         self.hints = {name: _size_hint(disease) for name, disease in diseases.items()}
         self._cores, self._wait = cores, wait
+        self._pace = sizing.CLUSTER if cluster else sizing.LOCAL
         self._batches: dict[Path, int] = {}
         for name, hint in self.hints.items():
             if hint.exact:
@@ -86,11 +108,20 @@ class Schedule:
             self._batches[folder] = sizing.batches_begun(folder) or wanted
         return batch_files(folder, self._batches[folder])
 
+    def _count(self, seconds: float, most: int = sizing.MOST_BATCHES) -> int:
+        return sizing.count_batches(seconds, self._cores, most, self._pace)
+
+    def kernels(self, name: str) -> list[str]:
+        """What the evaluation of a disease needs compiled."""
+        if not self._within_limits(name):
+            return []
+        return ["compare", "test"] if self.plan.config["interaction_test"] else ["compare"]
+
     def scan_batches(self, name: str) -> list[Path]:
         scanned, files = self._scanned(name), []
         for part in scanned:
             seconds = sizing.scan_seconds(self._problem(name), part)
-            wanted = sizing.count_batches(seconds, self._cores, sizing.MOST_BATCHES // len(scanned))
+            wanted = self._count(seconds, sizing.MOST_BATCHES // len(scanned))
             files += self._settle(self.plan.paths(name).scan_folder(part.size), wanted)
         return files
 
@@ -100,7 +131,7 @@ class Schedule:
     def evaluate_batches(self, name: str) -> list[Path]:
         evaluated, batch_size = self._evaluated(name), self.plan.config["batch_size"]
         n_subsets = max(sum(part.n_subsets for part in evaluated), 1)
-        wanted = sizing.count_batches(total_seconds(self._problem(name), evaluated), self._cores)
+        wanted = self._count(total_seconds(self._problem(name), evaluated))
         wanted = math.ceil(n_subsets / batch_size) if batch_size else min(wanted, n_subsets)
         return self._settle(self.plan.paths(name).evaluated, wanted)
 
@@ -110,9 +141,8 @@ class Schedule:
         if not hint.exact:
             return config["max_subsets"]
         every = parts(self._problem(name))
-        return sum(
-            min(p.n_subsets, config["max_survivors"] if p.scanned else math.inf) for p in every
-        )
+        most = {True: config["max_survivors"], False: config["max_subsets"]}
+        return sum(min(part.n_subsets, most[part.scanned]) for part in every)
 
     def megabytes(self, stage: str, name: str) -> int:
         """The memory that a job of a disease needs, with room to spare."""

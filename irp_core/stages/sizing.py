@@ -5,6 +5,7 @@ import math
 import re
 from collections import Counter
 from pathlib import Path
+from typing import NamedTuple
 
 from irp_core.errors import InputError
 from irp_core.search.scan.cost import seconds_per_subset
@@ -14,10 +15,20 @@ from irp_core.stages.plan import Json, Plan
 MOST_BATCHES = 2000
 MOST_SCANNED = 10**16
 
-_SHORTEST_SECONDS = 4.0  # A job takes about one to start.
-_WAVE_SECONDS = 10.0
-_USUAL_SECONDS = 60.0
+_MOST_BATCHES_ASKED_FOR = 20_000
 _WAVES = 4
+
+
+class Pace(NamedTuple):
+    """How long a batch should take, in seconds."""
+
+    shortest: float  # to be worth starting
+    balancing: float  # to be worth starting only so that the cores finish together
+    longest: float  # which is what a kill can cost
+
+
+LOCAL = Pace(3, 10, 60)  # A job takes about a second to start.
+CLUSTER = Pace(60, 180, 900)  # A job queues, and is seen to have ended only at the next poll.
 
 
 def make_problem(
@@ -66,6 +77,11 @@ def check_limits(config: Json, name: str, problem: Problem) -> None:
             f"than `max_subsets` ({config['max_subsets']:,}). Choose fewer SNPs or smaller "
             f"`subset_sizes`{scan}, or raise `max_subsets`."
         )
+    if total > (config["batch_size"] or total) * _MOST_BATCHES_ASKED_FOR:
+        raise InputError(
+            f"diseases.{name}: `batch_size` ({config['batch_size']:,}) divides {total:,} subsets "
+            f"into more than {_MOST_BATCHES_ASKED_FOR:,} jobs. Raise it, or remove it."
+        )
     for part in every:
         if part.n_subsets > MOST_SCANNED:
             raise InputError(
@@ -83,13 +99,13 @@ def scan_seconds(problem: Problem, part: Part) -> float:
     )
 
 
-def count_batches(seconds: float, cores: int, most: int = MOST_BATCHES) -> int:
+def count_batches(seconds: float, cores: int, most: int = MOST_BATCHES, pace: Pace = LOCAL) -> int:
     """Enough batches to keep the cores busy, each long enough to be worth starting."""
     each_core = seconds / cores
     waves = max(
-        1, int(min(each_core / _WAVE_SECONDS, _WAVES)), math.ceil(each_core / _USUAL_SECONDS)
+        1, int(min(each_core / pace.balancing, _WAVES)), math.ceil(each_core / pace.longest)
     )
-    return max(1, min(cores * waves, int(seconds / _SHORTEST_SECONDS), most))
+    return max(1, min(cores * waves, int(seconds / pace.shortest), most))
 
 
 def batches_begun(folder: Path) -> int | None:

@@ -13,8 +13,10 @@ rule collect:
     resources:
         mem_mb=memory("collect"),
         runtime=minutes("collect"),
+    params:
+        job=job_command,
     shell:
-        "{JOB} {log:q} collect {wildcards.disease:q}"
+        "{params.job} {log:q} collect {wildcards.disease:q}"
 
 
 rule follow_up:
@@ -33,8 +35,10 @@ rule follow_up:
     resources:
         mem_mb=memory("follow_up"),
         runtime=minutes("follow_up"),
+    params:
+        job=job_command,
     shell:
-        "{JOB} {log:q} follow_up {wildcards.disease:q}"
+        "{params.job} {log:q} follow_up {wildcards.disease:q}"
 
 
 rule tables:
@@ -55,25 +59,33 @@ rule tables:
     resources:
         mem_mb=memory("tables"),
         runtime=minutes("tables"),
+    params:
+        job=job_command,
     shell:
-        "{JOB} {log:q} tables {wildcards.disease:q}"
+        "{params.job} {log:q} tables {wildcards.disease:q}"
 
 
 rule summary:
     """Summarise all diseases and record the run."""
     input:
         findings=[PLAN.paths(name).findings for name in DISEASES],
+        # Asking for the keyed files makes a changed setting count even without Snakemake's records.
+        followed_up=[PLAN.paths(name).followed_up for name in DISEASES],
+        tables=[PLAN.paths(name).folder / table for name in DISEASES for table in TABLES],
     output:
         summary=PLAN.outdir / "summary.tsv",
         record=PLAN.outdir / "run.json",
         closing=PLAN.closing,
     log:
         LOGS / "summary.log",
+    localrule: True
     conda:
         ENVIRONMENT
     threads: 1
     resources:
         mem_mb=growing(500),
         runtime=growing(10),
+    params:
+        job=job_command,
     shell:
-        "{JOB} {log:q} summary"
+        "{params.job} {log:q} summary"

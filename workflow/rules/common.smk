@@ -2,25 +2,22 @@ import os
 import re
 import shlex
 import sys
-import time
 from pathlib import Path
 
 # The package lies beside the workflow in a checkout, and around it once installed.
 ROOT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).resolve().parent.parent
 if (ROOT / "irp_core").is_dir():
     sys.path.insert(0, str(ROOT))
-    os.environ["PYTHONPATH"] = os.pathsep.join(
-        filter(None, [str(ROOT), os.environ.get("PYTHONPATH")])
-    )
+    SEARCHED = filter(None, [str(ROOT), os.getenv("PYTHONPATH")])
+    os.environ.update(PYTHONPATH=os.pathsep.join(SEARCHED))
 
-from irp_core.errors import InputError
-from irp_core.stages.failures import FAILED, failure_text
+from irp_core.stages.hooks import Run, plain_errors
+from irp_core.stages.lock import clear_dead_locks
 from irp_core.stages.paths import KEYED_STAGES, DiseasePaths, batch_file
-from irp_core.stages.plan import DEMO_FILES
+from irp_core.stages.plan import DEMO_FILES, is_demo
 from irp_core.stages.schedule import Schedule
 from irp_core.stages.user_config import gather_config
 
-STARTED = time.time() - 2
 ENVIRONMENT = "../../envs/environment.yaml"
 
 # Jobs write their files under other names first, so whatever a kill interrupted is safe to redo.
@@ -32,16 +29,20 @@ def wait_for(checkpoint, disease, key):
     return getattr(checkpoints, checkpoint).get(disease=disease, key=key)
 
 
-try:
+with plain_errors():
+    GIVEN, LIMITS = workflow.config_settings, workflow.resource_settings
     SCHEDULE = Schedule(
-        gather_config(workflow.config_settings.configfiles, workflow.config_settings.config or {}, config),
-        workflow.resource_settings.nodes or workflow.resource_settings.cores or 1,
-        wait_for,
+        gather_config(GIVEN.configfiles, GIVEN.config or {}, config),
+        cores=LIMITS.nodes or LIMITS.cores or 1,
+        wait=wait_for,
+        cluster=bool(LIMITS.nodes),
     )
-except InputError as error:
-    sys.exit(f"{FAILED}{error}")
 
 PLAN = SCHEDULE.plan
+RUN = Run(PLAN)
+if workflow.is_main_process:
+    clear_dead_locks(PLAN.outdir)
+
 DISEASES = list(PLAN.keys)
 ANY = DiseasePaths(PLAN.outdir, "{disease}", dict.fromkeys(KEYED_STAGES, "{key}"))
 LOGS = PLAN.work / ".logs"
@@ -58,6 +59,18 @@ wildcard_constraints:
     size=r"\d+",
     batch=r"\d+",
     batches=r"\d+",
+
+
+def job_command(wildcards, threads):
+    """Starts every rule's command. Snakemake itself holds BLAS and OpenMP to the threads.
+
+    A param that depends on the threads triggers no rerun. The keys in the file names do that.
+    """
+    return f"NUMBA_NUM_THREADS={threads} {JOB}"
+
+
+def demo_cohort(wildcards):
+    return [PLAN.simulated] if is_demo(PLAN.disease(wildcards.disease)) else []
 
 
 def path_of(name):

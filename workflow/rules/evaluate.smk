@@ -10,8 +10,10 @@ rule compile:
     resources:
         mem_mb=growing(1500),
         runtime=growing(15),
+    params:
+        job=job_command,
     shell:
-        "{JOB} {log:q} compile {wildcards.kernel:q}"
+        "{params.job} {log:q} compile {wildcards.kernel:q}"
 
 
 rule evaluate:
@@ -19,7 +21,7 @@ rule evaluate:
     input:
         prepared=path_of("prepared"),
         survivors=lambda wildcards: SCHEDULE.survivors(wildcards.disease),
-        kernels=compiled("compare", "test"),
+        kernels=lambda wildcards: compiled(*SCHEDULE.kernels(wildcards.disease)),
     output:
         batch_file(ANY.evaluated, "{batch}", "{batches}"),
     log:
@@ -30,5 +32,7 @@ rule evaluate:
     resources:
         mem_mb=memory("evaluate"),
         runtime=minutes("evaluate"),
+    params:
+        job=job_command,
     shell:
-        "{JOB} {log:q} evaluate {wildcards.disease:q} {wildcards.batch} {wildcards.batches}"
+        "{params.job} {log:q} evaluate {wildcards.disease:q} {wildcards.batch} {wildcards.batches}"

@@ -1,25 +1,8 @@
-rule simulate_demo:
-    """Simulate the demo's cohort."""
-    output:
-        DEMO_FILES,
-    log:
-        LOGS / "simulate_demo.log",
-    conda:
-        ENVIRONMENT
-    threads: 1
-    resources:
-        mem_mb=growing(500),
-        runtime=growing(10),
-    params:
-        seed=PLAN.config["seed"],
-    shell:
-        "{JOB} {log:q} simulate_demo"
-
-
 checkpoint prepare:
     """Read and check a disease's input, choose SNPs and folds, and write its panel."""
     input:
         files=lambda wildcards: SCHEDULE.files[wildcards.disease],
+        simulated=demo_cohort,
     output:
         directory(ANY.prepared),
     log:
@@ -30,8 +13,10 @@ checkpoint prepare:
     resources:
         mem_mb=memory("prepare"),
         runtime=minutes("prepare"),
+    params:
+        job=job_command,
     shell:
-        "{JOB} {log:q} prepare {wildcards.disease:q}"
+        "{params.job} {log:q} prepare {wildcards.disease:q}"
 
 
 rule prepare_replication:
@@ -49,5 +34,7 @@ rule prepare_replication:
     resources:
         mem_mb=memory("prepare_replication"),
         runtime=minutes("prepare_replication"),
+    params:
+        job=job_command,
     shell:
-        "{JOB} {log:q} prepare_replication {wildcards.disease:q}"
+        "{params.job} {log:q} prepare_replication {wildcards.disease:q}"

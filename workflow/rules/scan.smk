@@ -13,8 +13,10 @@ rule scan:
     resources:
         mem_mb=memory("scan"),
         runtime=minutes("scan"),
+    params:
+        job=job_command,
     shell:
-        "{JOB} {log:q} scan {wildcards.disease:q} {wildcards.size} {wildcards.batch} {wildcards.batches}"
+        "{params.job} {log:q} scan {wildcards.disease:q} {wildcards.size} {wildcards.batch} {wildcards.batches}"
 
 
 checkpoint survivors:
@@ -32,5 +34,7 @@ checkpoint survivors:
     resources:
         mem_mb=memory("survivors"),
         runtime=minutes("survivors"),
+    params:
+        job=job_command,
     shell:
-        "{JOB} {log:q} survivors {wildcards.disease:q}"
+        "{params.job} {log:q} survivors {wildcards.disease:q}"

@@ -1,0 +1,61 @@
+"""What the workflow does itself, before its first job and after its last."""
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from irp_core.errors import InputError
+from irp_core.files import PARTIAL, remove
+from irp_core.stages.failures import FAILED, cause_of, failure_text
+from irp_core.stages.lock import lock_outdir
+from irp_core.stages.plan import DEMO_FILES, Plan
+
+_UNLOGGED = (
+    "No job logged a cause. The run was stopped, the disk is full, or a job was killed for its "
+    "memory or time. Run again: finished work is kept."
+)
+
+
+@contextmanager
+def plain_errors() -> Iterator[None]:
+    """End the process with one message, if the error is one that the user can mend."""
+    try:
+        yield
+    except (InputError, OSError) as error:
+        sys.exit(f"{FAILED}{cause_of(error)}")
+
+
+class Run:
+    """One run of a plan."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._held = ExitStack()
+        self._started = time.time()
+
+    def start(self) -> None:
+        """Claim the outdir, and leave the plan there for the jobs."""
+        with plain_errors():
+            self._plan.work.mkdir(parents=True, exist_ok=True)
+            self._held.enter_context(lock_outdir(self._plan.outdir))
+            self._plan.save()
+            self._started = self._plan.file.stat().st_mtime  # By the clock that dates the logs.
+
+    def succeed(self) -> None:
+        """Delete what killed jobs left, and print the closing words."""
+        plan, pattern = self._plan, f"{PARTIAL}*"
+        leftovers = [*plan.outdir.glob(pattern), *plan.work.rglob(pattern)]
+        for name in plan.keys:
+            leftovers += plan.paths(name).folder.rglob(pattern)
+        if plan.has_demo:
+            leftovers += DEMO_FILES[0].parent.glob(pattern)
+        for path in leftovers:
+            remove(path)
+        if plan.closing.exists():
+            print(plan.closing.read_text(encoding="utf-8"), flush=True)
+
+    def fail(self) -> None:
+        """Print why jobs failed."""
+        causes = failure_text(self._plan.outdir, self._started)
+        print(causes or f"\n{_UNLOGGED}\n", file=sys.stderr, flush=True)
