@@ -6,10 +6,13 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -83,12 +86,38 @@ def kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+class _InlinedCode(JITCodeLibrary):
+    """Code that is only ever inlined, so that optimising and assembling it would be wasted.
+
+    numba does both anew at every level of calls, which doubles the time that a first run waits.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+
+class _InliningCompiler(Compiler):
+    def __init__(self, typing_context: Any, context: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing_context, context, _InlinedCode(context.codegen(), "inner"), *rest)
+
+
 def _inline(function: Function, **options: Any) -> Function:
     dispatcher = numba.njit(
         error_model="numpy",
         no_cfunc_wrapper=True,
         no_cpython_wrapper=True,
         forceinline=True,
+        pipeline_class=_InliningCompiler,
         _nrt=False,
         **options,
     )(function)
