@@ -11,6 +11,7 @@ from scipy.special import expit
 from irp_core.cohort.panel import Panel
 from irp_core.cohort.simulate import pattern_score
 from irp_core.search.evaluate import Evaluator, Settings
+from irp_core.search.interaction import HITS, make_tester
 from irp_core.search.sample import make_sample
 from validation.cohorts import make_panel
 
@@ -99,16 +100,29 @@ def own_subsets(panel: Panel, size: int) -> np.ndarray:
     return np.arange(panel.n_snps).reshape(-1, size)
 
 
+def evaluator_for(
+    panel: Panel, size: int, rng: np.random.Generator, smallest_p: float | None = None
+) -> Evaluator:
+    """With `smallest_p`, drawing stops once a p-value is known to be smaller, which saves time."""
+    evaluator = Evaluator(make_sample(panel, int(rng.integers(2**32))), size, Settings())
+    if smallest_p:
+        evaluator.tester = make_tester(evaluator.work, round(HITS / smallest_p), split=False)
+    return evaluator
+
+
 def evaluators(
-    truth: Truth, replicates: int, rng: np.random.Generator, folds: int | None = None
+    truth: Truth,
+    replicates: int,
+    rng: np.random.Generator,
+    folds: int | None = None,
+    smallest_p: float | None = None,
 ) -> Iterator[tuple[Evaluator, np.ndarray]]:
     """Evaluators and their subsets, one subset a replicate. Give `folds` to cross-validate."""
     step = max(1, _PANEL_CALLS // (truth.size * (truth.n_cases + truth.n_controls)))
     for done in range(0, replicates, step):
         genotypes = draw_genotypes(truth, min(step, replicates - done), rng, folds is not None)
         panel = make_panel(genotypes, status(truth), folds or 2)
-        sample = make_sample(panel, int(rng.integers(2**32)))
-        yield Evaluator(sample, truth.size, Settings()), own_subsets(panel, truth.size)
+        yield evaluator_for(panel, truth.size, rng, smallest_p), own_subsets(panel, truth.size)
 
 
 def tested_replicates(truth: Truth, replicates: int, rng: np.random.Generator) -> np.ndarray:

@@ -9,7 +9,7 @@ from irp_core.search import notes
 from irp_core.search.additive import LARGEST_GIVEN, fit_additive
 from irp_core.search.null_draws import Null, draw_residuals, make_null, set_laws, set_projection
 from irp_core.search.statistic import any_shape_statistic, monotone_statistic, set_weights
-from irp_core.search.table import count, has_contrast
+from irp_core.search.table import count, has_contrast, totals
 from irp_core.search.tail import (
     FLOOR,
     POPULATION,
@@ -27,6 +27,9 @@ HITS = 20
 
 DRAWS = 10_000
 """After this many draws, splitting takes over."""
+
+PEOPLE_A_CELL = 4
+"""With fewer on average, the test rejects too often (nine SNPs in 500 people: 17% at 5%)."""
 
 LEAST_FREEDOM = 1e-3
 TIED = 1e-8
@@ -128,6 +131,9 @@ def _test(
         result.notes |= notes.CELLS_DROPPED * (surface.variance[point] == 0)
     if set_projection(work, fit, tester.null) < LEAST_FREEDOM or not fit.sigma > 0:
         result.notes |= notes.NO_FREEDOM
+        return
+    if totals(work.table)[0] < PEOPLE_A_CELL * n_points:
+        result.notes |= notes.TOO_SPARSE
         return
     weighting = set_weights(surface, n_points)
     result.any_statistic = any_shape_statistic(surface, weighting, surface.residual)

@@ -1,0 +1,137 @@
+import importlib
+import shutil
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from irp_core.search import notes
+from irp_core.search.evaluate import Settings, evaluate_subsets
+from irp_core.search.tail import FLOOR
+from tests.search import row_by_row
+from tests.search.public import all_subsets, prepared, some_subsets
+from validation.cohorts import make_panel
+from validation.truths import draw_genotypes, interaction, own_subsets, status
+
+
+def records_of(panel, subsets, **settings):
+    return evaluate_subsets(panel, np.array(subsets), Settings(**settings)).records
+
+
+def best_names(panel, subsets, records, family):
+    statistic = {"interaction_p": "statistic", "any_shape_p": "any_statistic"}[family]
+    return panel.snps.name[subsets[np.lexsort((-records[statistic], records[family]))]].tolist()
+
+
+@pytest.mark.parametrize("covariates", [None, ["age", "gender"]])
+@pytest.mark.parametrize("column", ["asthma", "bmi"])
+def test_statistics_equal_their_definitions(data, tmp_path, column, covariates):
+    panel = prepared(
+        tmp_path,
+        data / "asthma/asthma",
+        phenotype={"file": str(data / "asthma/asthma.pheno"), "column": column},
+        covariates=covariates
+        and {"file": str(data / "asthma/asthma.covar"), "columns": covariates},
+    )
+    compared = 0
+    for size in (2, 3, 4):
+        subsets = some_subsets(panel, size, 5)
+        for subset, record in zip(subsets, records_of(panel, subsets), strict=True):
+            if not record["notes"] & (notes.CELLS_DROPPED | notes.NO_FREEDOM):
+                expected = row_by_row.interaction_statistics(panel, subset)
+                ours = record["statistic"], record["any_statistic"]
+                assert ours == pytest.approx(expected, rel=1e-3, abs=1e-3)
+                compared += 1
+    assert compared >= 10
+
+
+@pytest.mark.parametrize(
+    "section", ["level", "large_subsets", "covariates", "tails", "power", "attribution"]
+)
+def test_quick_validation(section):
+    if section == "power" and not shutil.which("plink1.9"):
+        pytest.skip("plink1.9 is not installed")
+    assert "|" in importlib.import_module(f"validation.{section}").run(quick=True)
+
+
+def test_far_tail_follows_chi_square_on_a_huge_table():
+    truth = interaction("xor", 2, 0.09, frequency=0.5)._replace(n_cases=100_000, n_controls=100_000)
+    panel = make_panel(draw_genotypes(truth, 4, np.random.default_rng(0), False), status(truth))
+    records = records_of(panel, own_subsets(panel, 2))
+    expected = np.maximum(stats.chi2.sf(records["any_statistic"], 4), FLOOR)
+    assert expected.min() < 1e-10
+    assert np.log(records["any_shape_p"]) == pytest.approx(np.log(expected), abs=np.log(3))
+
+
+def test_an_overwhelming_interaction_stops_at_the_floor_and_says_so():
+    truth = interaction("and", 2, 3.0)
+    panel = make_panel(draw_genotypes(truth, 1, np.random.default_rng(0)), status(truth))
+    (record,) = records_of(panel, [[0, 1]])
+    assert record["interaction_p"] == record["any_shape_p"] == FLOOR
+    assert record["notes"] == notes.INTERACTION_FLOOR | notes.ANY_SHAPE_FLOOR
+
+
+def test_too_sparse_a_table_is_declined():
+    rng = np.random.default_rng(0)
+    panel = make_panel(rng.binomial(2, 0.3, (9, 500)), np.arange(500) % 2)
+    (record,) = records_of(panel, [range(9)])
+    assert np.isnan(record["interaction_p"]) and record["notes"] & notes.TOO_SPARSE
+    assert np.isfinite(record["score"])
+
+
+def test_a_subsets_result_depends_on_the_seed_but_not_on_its_neighbours(data, tmp_path):
+    panel = prepared(tmp_path, data / "asthma/asthma")
+    subsets = some_subsets(panel, 3, 30)
+    records = records_of(panel, subsets)
+    assert records.tobytes() == records_of(panel, subsets[::-1])[::-1].tobytes()
+    assert (records["interaction_p"] != records_of(panel, subsets, seed=2)["interaction_p"]).any()
+
+
+def test_linked_snps_are_noted():
+    rng = np.random.default_rng(0)
+    genotypes = rng.binomial(2, 0.4, (4, 2000))
+    genotypes[1, :1000], genotypes[0, :50] = genotypes[0, :1000], 3
+    panel = make_panel(genotypes, np.arange(2000) % 2)
+    panel.snps.chrom[:], panel.snps.pos[:] = 1, [0, 500, 1_000_500, 2_000_501]
+    records = records_of(panel, [[0, 1], [1, 2], [2, 3]])
+    assert records["notes"].tolist() == [notes.CORRELATED, notes.NEARBY, 0]
+    assert records["r2"][0] == pytest.approx(np.corrcoef(genotypes[:2, 50:])[0, 1] ** 2)
+
+
+def test_agouti_and_brown_interact_in_chocolate_mice(data, tmp_path):
+    phenotype = {"file": str(data / "hs-mice/hs-mice.pheno"), "column": "chocolate"}
+    snps = ["rs6300182", "jfTRP"]
+    panel = prepared(tmp_path, data / "hs-mice/hs-mice-thin", snps, phenotype=phenotype)
+    assert records_of(panel, [[0, 1]])["interaction_p"] < 1e-8
+
+
+@pytest.mark.parametrize("covariates", [None, ["country", "gender"]])
+def test_no_asthma_pair_survives_correction(data, tmp_path, covariates):
+    covariates = covariates and {"file": str(data / "asthma/asthma.covar"), "columns": covariates}
+    panel = prepared(tmp_path, data / "asthma/asthma", covariates=covariates)
+    records = records_of(panel, all_subsets(panel, 2))
+    assert np.isfinite(records["score"]).all()
+    for family in ("interaction_p", "any_shape_p"):
+        assert np.nanmin(records[family]) * len(records) > 0.05
+
+
+@pytest.mark.parametrize(
+    ("name", "pair"),
+    [("", {"P1", "P2"}), ("-missing", {"M0P0", "M0P1"}), ("-continuous", {"M0P0", "M0P1"})],
+)
+def test_the_gametes_pair_is_first(data, tmp_path, name, pair):
+    panel = prepared(tmp_path, data / f"gametes/gametes-2way{name}")
+    subsets = all_subsets(panel, 2)
+    records = records_of(panel, subsets)
+    assert set(best_names(panel, subsets, records, "any_shape_p")[0]) == pair
+    assert np.nanmin(records["any_shape_p"]) == FLOOR
+
+
+def test_chromosomes_6_and_15_lead_in_the_backcross(data, tmp_path):
+    panel = prepared(tmp_path, data / "hyper/hyper")
+    subsets = all_subsets(panel, 2)
+    records = records_of(panel, subsets)
+    is_known = (panel.snps.chrom[subsets] == (6, 15)).all(axis=1)
+    assert is_known[np.argsort(records["any_shape_p"])[:3]].all()
+    for family in ("interaction_p", "any_shape_p"):
+        assert np.nanmin(records[family][~is_known]) * len(records) > 0.05

@@ -1,0 +1,100 @@
+"""The interaction test's level under population structure, with and without the covariate.
+
+A minority differs from the rest in allele frequencies and in risk. SNPs have main effects alone.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+from scipy.stats import gamma
+
+from validation.cohorts import make_panel
+from validation.pages import table, verdict
+from validation.rejections import FAMILIES, excesses, share
+from validation.truths import cell_shares, evaluator_for, grid, own_subsets
+
+MINORITY, MINORITY_EFFECT, ALLELE_EFFECT = 0.07, 1.5, 0.25
+COMPONENT_NOISE = 0.05
+LIMITS = {0.05: 0.06, 0.01: 0.015}
+
+_NOISE = gamma(1.5)  # skewness 1.6
+_REPLICATES_A_TRAIT = 25
+_ADJUSTMENTS = ("none", "label", "component")
+
+
+class Design(NamedTuple):
+    size: int
+    frequencies: tuple[float, float]  # in the majority and in the minority
+
+
+_DESIGNS = {
+    "2": Design(2, (0.15, 0.6)),
+    "2, rare": Design(2, (0.02, 0.25)),
+    "3": Design(3, (0.15, 0.6)),
+    "4": Design(4, (0.15, 0.6)),
+}
+
+
+def _draw_cells(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Cells [draw, person] from weights [person, cell]."""
+    edges = np.cumsum(weights / weights.sum(axis=1, keepdims=True), axis=1)[:, :-1].T.astype("f4")
+    draws = rng.random((count, len(weights)), np.float32)
+    return np.array([(draw > edges).sum(axis=0, dtype=np.uint8) for draw in draws])
+
+
+def _cohort(
+    design: Design, n: int, binary: bool, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Ancestry, a trait, and many sets of SNPs, each drawn given the two."""
+    minority = rng.random(n) < MINORITY
+    shares = np.array([cell_shares(design.size, f) for f in design.frequencies])[minority * 1]
+    alleles = grid(design.size).sum(axis=0)
+    mean = MINORITY_EFFECT * minority[:, None] + ALLELE_EFFECT * alleles - 1
+    own = mean[np.arange(n), _draw_cells(shares, 1, rng)[0]]
+    if binary:
+        trait = 1.0 * (rng.random(n) < expit(own))
+        likelihood = expit((2 * trait[:, None] - 1) * mean)
+    else:
+        trait = own + _NOISE.rvs(n, random_state=rng)
+        noise = np.maximum(trait[:, None] - mean, 0)
+        likelihood = noise ** (_NOISE.args[0] - 1) * np.exp(-noise)
+    cells = _draw_cells(shares * likelihood, _REPLICATES_A_TRAIT, rng)
+    return minority * 1.0, trait, grid(design.size)[:, cells].swapaxes(0, 1).reshape(-1, n)
+
+
+def _tested(
+    design: Design, n: int, binary: bool, replicates: int, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    parts: dict[str, list[np.ndarray]] = {name: [] for name in _ADJUSTMENTS}
+    for _ in range(replicates // _REPLICATES_A_TRAIT):
+        minority, trait, genotypes = _cohort(design, n, binary, rng)
+        component = minority + COMPONENT_NOISE * rng.normal(size=n)
+        for name, covariate in zip(_ADJUSTMENTS, (None, minority, component), strict=True):
+            panel = make_panel(genotypes, trait, 2, covariate)
+            smallest_p = 0.04 if covariate is None else 0.009
+            evaluator = evaluator_for(panel, design.size, rng, smallest_p)
+            parts[name].append(evaluator.test(own_subsets(panel, design.size)))
+    return {name: np.concatenate(tested) for name, tested in parts.items()}
+
+
+def run(quick: bool) -> str:
+    rng, rows, adjusted, unadjusted = np.random.default_rng(41), [], {}, []
+    cohorts = {5000: 100} if quick else {5000: 1000, 50_000: 300}
+    designs = list(_DESIGNS)[: 2 if quick else None]
+    for binary, n, name in product((True, False), cohorts, designs):
+        tested = _tested(_DESIGNS[name], n, binary, cohorts[n], rng)
+        trait = "binary" if binary else "skewed"
+        shares = (" / ".join(share(tested[a][f], 0.05) for f in FAMILIES) for a in _ADJUSTMENTS)
+        rows.append([trait, f"{n:,}", name, len(tested["none"]), *shares])
+        adjusted |= {f"{trait}, {n}, {name}, {a}": tested[a] for a in _ADJUSTMENTS[1:]}
+        unadjusted.append(tested["none"])
+    adjusted["all"] = np.concatenate(list(adjusted.values()))
+    failures = excesses(adjusted, LIMITS)
+    if not excesses({"none": np.concatenate(unadjusted)}, LIMITS):
+        failures.append("the structure inflates nothing, so this check shows nothing")
+    header = ["trait", "people", "SNPs", "subsets", "no covariate", "label", "component"]
+    pooled = (" / ".join(share(adjusted["all"][f], x) for f in FAMILIES) for x in LIMITS)
+    footer = "\nWith either covariate, over all rows: {} under 0.05 and {} under 0.01.\n"
+    return verdict(table(header, rows) + footer.format(*pooled), failures)

@@ -1,0 +1,85 @@
+"""Small p-values from splitting, beside a plain count over millions of null tables.
+
+The plain tables come from numpy's binomial draws around statsmodels' fit.
+"""
+
+import numba
+import numpy as np
+import statsmodels.api as sm
+
+from irp_core.cohort.panel import Panel
+from irp_core.search.statistic import Surface, monotone_statistic, set_weights
+from validation.cohorts import make_panel
+from validation.pages import table, verdict
+from validation.rejections import FAMILIES
+from validation.truths import draw_genotypes, evaluator_for, interaction, own_subsets, status
+
+FACTOR = 2.0
+_AT_ONCE = 100_000
+
+_TABLES = {
+    "dense: 2 SNPs, 5,000 people": interaction("and", 2, 0.5),
+    "sparse: 3 SNPs, 45 cases, 455 controls": interaction("and", 3, 2.6, frequency=0.25)._replace(
+        n_cases=45, n_controls=455
+    ),
+}
+
+
+@numba.njit(cache=True)
+def _count_reaching(surface: Surface, residuals: np.ndarray, value: float) -> int:
+    weighting, hits = set_weights(surface, residuals.shape[1]), 0
+    for residual in residuals:
+        hits += monotone_statistic(surface, weighting, residual, value, value)[0] >= value
+    return hits
+
+
+def _brute_force(panel: Panel, field: str, draws: int, rng: np.random.Generator) -> float:
+    subset = np.arange(panel.n_snps)
+    evaluator = evaluator_for(panel, len(subset), rng, smallest_p=1.0)
+    (observed,) = evaluator.test(subset[None])
+    surface, flipped = evaluator.work.surface, evaluator.work.orientation.flipped
+    genotypes = panel.genotypes(subset).T
+    cells, cell = np.unique(
+        np.where(flipped, 2 - genotypes, genotypes), axis=0, return_inverse=True
+    )
+    people, cases = np.bincount(cell.ravel()), np.bincount(cell.ravel(), panel.people.trait)
+    kept = surface.variance[: len(cells)] > 0  # not fitted perfectly
+    design = np.column_stack([np.ones(len(cells)), cells == 1, cells == 2])[kept]
+    people, cases = people[kept], cases[kept]
+    risk = sm.GLM(cases / people, design, sm.families.Binomial(), var_weights=people).fit().mu
+    variance = people * risk * (1 - risk)
+    hat = variance[:, None] * design @ np.linalg.pinv((design.T * variance) @ design) @ design.T
+    stretch = 1 / np.sqrt(1 - np.minimum(np.diag(hat) / people, 0.5))
+    hits, residuals = 0, np.zeros((_AT_ONCE, len(cells)))
+    for _ in range(draws // _AT_ONCE):
+        noise = stretch * (rng.binomial(people, risk, (_AT_ONCE, len(risk))) - people * risk)
+        residuals[:, kept] = projected = noise - noise @ hat.T
+        if field == "p":
+            hits += _count_reaching(surface, residuals, observed["statistic"])
+        else:
+            hits += np.sum(projected**2 @ (1 / variance) >= observed["any_statistic"])
+    return hits / draws
+
+
+def run(quick: bool) -> str:
+    rng, rows, failures = np.random.default_rng(35), [], []
+    target, draws, candidates, seeds = (
+        (2e-4, 500_000, 10, 3) if quick else (1e-5, 2 * 10**7, 100, 20)
+    )
+    for name, truth in _TABLES.items():
+        genotypes = draw_genotypes(truth, candidates, rng)
+        panel = make_panel(genotypes, status(truth))
+        subsets = own_subsets(panel, truth.size)
+        tested = evaluator_for(panel, truth.size, rng).test(subsets)
+        for field, family in FAMILIES.items():
+            nearest = np.nanargmin(np.abs(np.log(tested[field] / target)))
+            one = make_panel(genotypes[subsets[nearest]], status(truth))
+            exact = _brute_force(one, field, draws, rng)
+            repeats = (evaluator_for(one, truth.size, rng).test(subsets[:1]) for _ in range(seeds))
+            ratios = np.concatenate(list(repeats))[field] / exact
+            spread = f"{np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})"
+            rows.append([name, f"`{family}`", f"{exact:.1e}", spread])
+            if not ((ratios > 1 / FACTOR) & (ratios < FACTOR)).all():
+                failures.append(f"{name}, {family}: off by more than a factor {FACTOR}")
+    header = ["table", "p-value", f"count in {draws:,} draws", f"ours / count, {seeds} seeds"]
+    return verdict(table(header, rows), failures)
