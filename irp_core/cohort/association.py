@@ -12,14 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, log_ndtr, stdtr
 
+from irp_core.cohort.logistic import SnpModels, fit_without_snps, solve
 from irp_core.cohort.panel import MISSING
 from irp_core.cohort.people import Cohort
 from irp_core.cohort.qc import Tally
 
 _BLOCK_CALLS = 1 << 17  # As floats, a block stays in the processor's cache.
-_RIDGE = 1e-9  # Keeps a fit solvable when a covariate level has only cases, or no one typed.
 _NO_VARIANCE = 1e-7
-_SEPARATED = 12.0  # A log odds ratio this large is on its way to infinity.
 
 
 class Tests(NamedTuple):
@@ -66,23 +65,6 @@ def trend_test(counts: np.ndarray) -> Tests:
     return Tests(n * n * score / variance, _normal_log10_p(n * score**2 / variance))
 
 
-def _solve(information: np.ndarray, score: np.ndarray) -> np.ndarray:
-    return np.linalg.solve(information + _RIDGE * np.eye(information.shape[-1]), score)
-
-
-def _fit_null_logistic(design: np.ndarray, trait: np.ndarray) -> np.ndarray:
-    """Newton's method, with steps damped so that separation cannot throw it off."""
-    coefficients = np.zeros(design.shape[1])
-    for _ in range(60):
-        risk = expit(design @ coefficients)
-        score = design.T @ (trait - risk)
-        step = _solve((design.T * (risk * (1 - risk))) @ design, score)
-        coefficients += step / max(1.0, np.abs(design @ step).max() / 4)
-        if step @ score < 1e-9:
-            break
-    return coefficients
-
-
 class _NullModel:
     """The fit without SNPs, as a weighted least-squares problem that each SNP then joins."""
 
@@ -92,7 +74,7 @@ class _NullModel:
         self.binary, self.width = binary, design.shape[1]
         self.unit = 1.0 if binary else float(trait.std())
         if binary:
-            fitted = expit(design @ _fit_null_logistic(design, trait))
+            fitted = expit(design @ fit_without_snps(design, trait))
             weight = fitted * (1 - fitted)
         else:
             fitted = design @ np.linalg.lstsq(design, trait, rcond=None)[0]
@@ -129,7 +111,7 @@ class _NullModel:
         products, squares = self._sums(codes)
         # Take the covariates out of both the genotypes and the residual.
         sides = np.stack([products[:, :-1], moments[:, -1, :-1]], axis=2)
-        shared = sides.transpose(0, 2, 1) @ _solve(moments[:, :-1, :-1], sides)
+        shared = sides.transpose(0, 2, 1) @ solve(moments[:, :-1, :-1], sides)
         score, variance = products[:, -1] - shared[:, 0, 1], squares - shared[:, 0, 0]
         variance[variance <= _NO_VARIANCE * np.maximum(squares, 1)] = np.nan
         explained = score**2 / variance
@@ -153,45 +135,15 @@ def log_odds_ratios(cohort: Cohort, variants: np.ndarray, counts: Tally) -> np.n
     """The logistic coefficient of each variant; NaN where it separates cases from controls."""
     slopes = np.full(len(variants), np.nan)
     for rows, design in _by_design(cohort, variants):
-        start = _fit_null_logistic(design, cohort.trait)
-        if design.shape[1] == 1:
-            table = counts.counts[rows]
-            copies = np.broadcast_to(np.arange(3.0), (len(rows), 3))
-            slopes[rows] = _slopes(copies, table.sum(axis=1), table[:, 1], np.ones((3, 1)), start)
+        start = fit_without_snps(design, cohort.trait)
+        if design.shape[1] == 1:  # People with the same genotype can share a row.
+            table, models = counts.counts[rows], SnpModels(np.ones((3, 1)), start)
+            slopes[rows] = models.slopes(np.arange(3), table.sum(axis=1), table[:, 1])
             continue
-        parts = []
+        models, parts = SnpModels(design, start), []
         for chunk in cohort.genotypes.chunks(variants[rows], cohort.people):
             for codes in np.array_split(chunk, min(len(chunk), -(-chunk.size // _BLOCK_CALLS))):
-                typed = codes != MISSING
-                parts.append(_slopes(codes, typed, typed * cohort.trait, design, start))
+                typed = (codes != MISSING).astype(float)
+                parts.append(models.slopes(codes, typed, typed * cohort.trait))
         slopes[rows] = np.concatenate(parts)
     return slopes
-
-
-def _slopes(
-    copies: np.ndarray, people: np.ndarray, cases: np.ndarray, design: np.ndarray, start: np.ndarray
-) -> np.ndarray:
-    """Fit a logistic model for each SNP at once, from arrays [snp, row] and a shared design."""
-    width = design.shape[1]
-    mean = (copies * people).sum(axis=1) / np.maximum(people.sum(axis=1), 1)
-    centred = copies - mean[:, None]
-    fits = np.tile(np.append(start, 0.0), (len(copies), 1))
-    active = np.arange(len(copies))
-    for _ in range(40):
-        x, n, fit = centred[active], people[active], fits[active]
-        risk = expit(fit[:, :-1] @ design.T + fit[:, -1:] * x)
-        weight, residual = n * risk * (1 - risk), cases[active] - n * risk
-        information = np.empty((len(active), width + 1, width + 1))
-        for column in range(width):
-            information[:, column, :-1] = weight @ (design * design[:, column, None])
-        information[:, -1, :-1] = information[:, :-1, -1] = (weight * x) @ design
-        information[:, -1, -1] = (weight * x * x).sum(axis=1)
-        score = np.column_stack([residual @ design, (residual * x).sum(axis=1)])
-        step = _solve(information, score[:, :, None])[:, :, 0]
-        fits[active] += step / np.maximum(1, np.abs(step).max(axis=1, keepdims=True) / 2)
-        moving = (np.abs(step[:, -1]) > 1e-4) | ((step * score).sum(axis=1) > 1e-4)
-        active = active[moving & (np.abs(fits[active, -1]) < _SEPARATED)]
-        if not len(active):
-            break
-    fits[active] = np.nan
-    return np.where(np.abs(fits[:, -1]) < _SEPARATED, fits[:, -1], np.nan)

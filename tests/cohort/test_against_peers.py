@@ -148,7 +148,6 @@ def test_tests_with_covariates_match_plink2(column, data, run, tmp_path):
     people = result.panel.people
     exact = [score_p(people.trait, people.covariates, each) for _, each in result.copies().items()]
     np.testing.assert_allclose(np.log10(ours.p), np.log10(exact), atol=0.02)
-    print("GAP", np.abs(np.log10(ours.p)-np.log10(exact)).max(), np.abs(np.log10(theirs.P)-np.log10(exact)).max())
 
 
 def test_countries_with_cases_only(data, run):
