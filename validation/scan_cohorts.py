@@ -1,8 +1,29 @@
-"""Panels in memory, for the checks and the benchmark of the scan."""
+"""Simulated studies for the checks and the benchmark of the scan."""
+
+from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit
 
-from irp_core.cohort.panel import Panel, People, Snps, pack
+from irp_core.cohort.panel import MISSING, Panel
+from irp_core.cohort.simulate import pattern_score
+from validation.cohorts import make_panel
+
+_MINORITY = 0.07
+_LARGEST_EFFECT = 6.0
+
+
+class Study(NamedTuple):
+    """A kind of data."""
+
+    frequencies: tuple[float, float] = (0.1, 0.5)  # the range of the risk alleles'
+    cases: float | None = 0.4  # their share; None for a quantitative trait
+    skewed: bool = False  # a quantitative trait's noise is exponential, not normal
+    main_effect: float = 0.0  # the SD of the effect of each genotype
+    missing: float = 0.0
+    covariates: bool = False  # a minority with other frequencies and more risk, and an exposure
+    n_people: int = 5000
 
 
 def random_genotypes(
@@ -14,23 +35,47 @@ def random_genotypes(
     return (draws < (frequencies[:, None] * levels).astype(np.int32)).sum(axis=0, dtype=np.uint8)
 
 
-def make_panel(
-    genotypes: np.ndarray, trait: np.ndarray, covariates: np.ndarray | None = None
+def _interaction_squares(genotypes: np.ndarray, score: np.ndarray) -> float:
+    """The sum of squares that the SNPs' own effects leave of a score."""
+    design = np.vstack([np.ones(len(score)), genotypes == 1, genotypes == 2])
+    fitted = np.linalg.lstsq(design @ design.T, design @ score, rcond=None)[0] @ design
+    return float(((score - fitted) ** 2).sum())
+
+
+def _trait(study: Study, predictor: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    if study.cases is None:
+        return predictor + (rng.exponential if study.skewed else rng.normal)(size=len(predictor))
+    intercept = brentq(lambda b: expit(b + predictor).mean() - study.cases, -40, 40, xtol=1e-3)
+    return (rng.random(len(predictor)) < expit(intercept + predictor)).astype(float)
+
+
+def simulate(
+    study: Study,
+    n_snps: int,
+    rng: np.random.Generator,
+    pattern: str | None = None,
+    strength: float = 0.0,
 ) -> Panel:
-    """A panel with two folds. A boolean trait is case-control, and any other quantitative."""
-    n_snps, n_people = genotypes.shape
-    binary = trait.dtype == bool
-    fold = np.zeros(n_people, dtype=np.int64)
-    order = np.argsort(trait, kind="stable") if binary else np.arange(n_people)
-    for members in (trait[order], ~trait[order]) if binary else (fold == 0,):
-        fold[members] = np.arange(members.sum()) >= members.sum() // 2
-    columns = np.empty((n_people, 0)) if covariates is None else covariates[order].astype(float)
-    columns = (columns - columns.mean(axis=0)) / columns.std(axis=0)
-    ids, names = order.astype(str), np.char.add("snp", np.arange(n_snps).astype(str))
-    zeros = np.zeros(n_snps, dtype=np.int64)
-    return Panel(
-        People(ids, ids, trait[order].astype(float), fold, columns),
-        Snps(names, zeros, zeros, np.full(n_snps, "A"), np.full(n_snps, "G"), zeros, zeros > 0),
-        pack(genotypes.take(order, axis=1)),
-        binary,
-    )
+    """A panel whose first four SNPs have the study's main effects.
+
+    With a `pattern`, all SNPs interact, and this adds about `strength` to their chi-square.
+    """
+    frequencies, n = rng.uniform(*study.frequencies, n_snps), study.n_people
+    genotypes, predictor, covariates = random_genotypes(rng, frequencies, n), np.zeros(n), None
+    if study.covariates:
+        minority = np.arange(n) < _MINORITY * n
+        drifted = rng.beta(6 * frequencies, 6 * (1 - frequencies))
+        genotypes[:, minority] = random_genotypes(rng, drifted, int(minority.sum()))
+        covariates = np.column_stack([minority, rng.normal(size=n)])
+        predictor += covariates @ [1.0, 0.7]
+    for snp in genotypes[:4]:
+        predictor += rng.normal(0, study.main_effect, 3)[snp]
+    if pattern:
+        score = pattern_score(pattern, genotypes.astype(int))
+        weight = 1.0 if study.cases is None else study.cases * (1 - study.cases)
+        squares = max(weight * _interaction_squares(genotypes, score), 1e-9)
+        predictor += min(np.sqrt(strength / squares), _LARGEST_EFFECT) * score
+    trait = _trait(study, predictor, rng)
+    for snp in genotypes:
+        snp[rng.choice(n, rng.binomial(n, study.missing), replace=False)] = MISSING
+    return make_panel(genotypes, trait, 2, covariates)

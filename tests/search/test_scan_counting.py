@@ -14,7 +14,8 @@ from irp_core.search.scan.cost import PREFIX_WORK
 from irp_core.search.scan.schedule import prefixes, shares
 from irp_core.search.scan.strata import stratify
 from irp_core.search.scan.tables import passing_tables
-from validation.scan_cohorts import make_panel, random_genotypes
+from validation.cohorts import make_panel
+from validation.scan_cohorts import random_genotypes
 
 
 def scheduled(n_snps, n_anchors, size, block_size, batch, n_batches):
@@ -81,7 +82,7 @@ def test_counts_equal_brute_force(seed, size, n_people, missing):
     n_snps = {2: 37, 3: 10, 4: 8}[size]
     genotypes = random_genotypes(rng, rng.uniform(0, 1, n_snps), n_people)
     genotypes[:5][rng.random((5, n_people)) < missing] = MISSING
-    panel = make_panel(genotypes, np.arange(n_people) < rng.integers(1, n_people))
+    panel = make_panel(genotypes, np.arange(n_people) < rng.integers(1, n_people), 2)
     subsets, sums = all_tables(panel, size, n_batches=2)
     assert sorted(map(tuple, subsets)) == list(combinations(range(n_snps), size))
     trait = panel.people.trait
@@ -108,7 +109,7 @@ def test_quantitative_sums_follow_the_residuals_outliers_included():
     rng = np.random.default_rng(0)
     covariates = rng.normal(size=(2000, 2))
     trait = covariates[:, 0] + rng.lognormal(size=2000)
-    panel = make_panel(random_genotypes(rng, np.full(6, 0.2), 2000), trait, covariates)
+    panel = make_panel(random_genotypes(rng, np.full(6, 0.2), 2000), trait, 2, covariates)
     residuals = sm.OLS(trait, sm.add_constant(covariates)).fit().resid
     for subset, sums in zip(*all_tables(panel, 3), strict=True):
         people = brute_force(panel, subset, np.ones(2000))
@@ -122,7 +123,7 @@ def test_weighted_table_shows_the_adjusted_odds_ratio():
     ancestry = rng.random(20_000) < 0.3
     genotypes = rng.binomial(2, np.where(ancestry, 0.6, 0.2), (2, 20_000))
     case = rng.random(20_000) < np.where(ancestry, 0.6, 0.15)
-    panel = make_panel(genotypes, case, ancestry[:, None])
+    panel = make_panel(genotypes, case, 2, ancestry)
 
     def odds_ratio(panel):
         table = all_tables(panel, 2)[1].reshape(3, 3, 2).sum(axis=1)

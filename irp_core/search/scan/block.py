@@ -12,8 +12,6 @@ from irp_core.search.scan.lanes import LANES, aligned_zeros, load, store
 from irp_core.search.scan.prefix import list_people, make_prefixes
 from irp_core.search.scan.strata import Strata
 
-LEAST_VARIANCE = 1e-3
-
 
 class Block(NamedTuple):
     """Spare bits come first, where the fewest prefixes reach: SNP `i` is at `spare + i`."""
@@ -23,7 +21,8 @@ class Block(NamedTuple):
     n_planes: np.ndarray  # int64 [group]: one fewer when no call is missing
     totals: np.ndarray  # int32 [group, plane, sum, slice, lane]
     effects: np.ndarray  # float32 [group, genotype, slice, lane]: odds ratio, or mean residual
-    variance: np.ndarray  # float32 [group, slice, lane]: a quantitative trait's, within genotypes
+    mean_square: np.ndarray  # [snp]: of a quantitative trait's residuals, at most 1
+    variance: np.ndarray  # float32 [group, slice, lane]: what the SNP's effect leaves of that
 
 
 @kernel
@@ -68,12 +67,13 @@ def _totals(rows: np.ndarray, strata: Strata) -> tuple[np.ndarray, np.ndarray]:
     return totals, np.moveaxis(np.concatenate([zeros, totals[:, :2]], axis=1), 2, 0) * strata.unit
 
 
-def _variance_left(rows: np.ndarray, strata: Strata, sums: np.ndarray) -> np.ndarray:
-    """The variance within a SNP's genotypes. At most 1, to err towards passing subsets."""
+def _variances(rows: np.ndarray, strata: Strata, sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Among the people with a call. At most 1, to err towards passing subsets."""
     squares = np.rint(strata.weights.astype(np.float64) ** 2 * strata.unit).astype(np.int32)
     _, (people, total) = _totals(rows, strata._replace(weights=squares))
-    within = (total - sums**2 / np.maximum(people, 1)).sum(axis=1)
-    return np.clip(within / np.maximum(people.sum(axis=1), 1), LEAST_VARIANCE, 1)
+    called = np.maximum(people.sum(axis=1), 1)
+    mean_square = np.minimum(total.sum(axis=1) / called, 1)
+    return mean_square, mean_square - (sums**2 / np.maximum(people, 1)).sum(axis=1) / called
 
 
 def load_block(panel: Panel, snps: np.ndarray, strata: Strata) -> Block:
@@ -85,16 +85,17 @@ def load_block(panel: Panel, snps: np.ndarray, strata: Strata) -> Block:
         odds = case_odds(panel)
         # One more person at the overall odds keeps every ratio finite and above zero.
         effects = (second * (1 + odds) / odds + 1) / (first * (1 + odds) + 1)
-        variance = np.ones((len(rows), SLICES, LANES))
+        mean_square = variance = np.ones((len(rows), SLICES, LANES))
     else:
         effects = second / np.maximum(first, 1)
-        variance = _variance_left(rows, strata, second)
+        mean_square, variance = _variances(rows, strata, second)
     return Block(
         rows,
         spare,
         PLANES - 1 + rows[:, -1].any(axis=(1, 2)).astype(np.int64),
         totals,
         np.ascontiguousarray(effects, dtype=np.float32),
+        mean_square.ravel()[spare:],
         np.ascontiguousarray(variance, dtype=np.float32),
     )
 

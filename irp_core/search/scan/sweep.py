@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from irp_core.jit import inner, kernel
-from irp_core.search.scan.block import LEAST_VARIANCE, Block
+from irp_core.search.scan.block import Block
 from irp_core.search.scan.counting import (
     GROUP,
     SLICES,
@@ -31,21 +31,22 @@ class Bound(NamedTuple):
 
     binary: bool
     baseline: float  # the overall odds of being a case, or the mean residual
-    limits: np.ndarray  # float32 [occupied cells]: the least chi-square that passes
+    sparse: int  # a cell of up to so many people, in the strata's units, does not count as filled
+    limits: np.ndarray  # float32 [filled cells]: the least chi-square that passes
 
 
 class Workspace(NamedTuple):
     """The models of the prefixes in hand, the slice being measured, and the subsets that passed."""
 
     expected: np.ndarray  # float32 [prefix, cell]: odds, or mean residual
+    mean_square: np.ndarray  # [prefix]: as in a block
     variance: np.ndarray  # float32 [prefix]
     fullest: np.ndarray  # int64 [prefix]: the cell that is left to subtraction
     counts: Counts
     chi_square: np.ndarray  # float32 [1, lane]
-    occupied: np.ndarray  # int32 [1, lane]
+    filled: np.ndarray  # int32 [1, lane]
     passed: np.ndarray  # int64 [subset, 2]: the prefix's row, and the last SNP in the block
     passed_tables: np.ndarray  # int32 [subset, cell, sum]
-    passed_variance: np.ndarray  # float64 [subset]
 
 
 def make_workspace(n_prefixes: int, size: int, block_size: int) -> Workspace:
@@ -53,14 +54,14 @@ def make_workspace(n_prefixes: int, size: int, block_size: int) -> Workspace:
     subsets = n_prefixes * block_size
     return Workspace(
         expected=np.empty((n_prefixes, 3 ** (size - 1)), dtype=np.float32),
+        mean_square=np.empty(n_prefixes),
         variance=np.empty(n_prefixes, dtype=np.float32),
         fullest=np.empty(n_prefixes, dtype=np.int64),
         counts=make_counts(size - 1),
         chi_square=aligned_zeros(1).view(np.float32),
-        occupied=aligned_zeros(1),
+        filled=aligned_zeros(1),
         passed=np.empty((subsets, 2), dtype=np.int64),
         passed_tables=np.empty((subsets, 3**size, 2), dtype=np.int32),
-        passed_variance=np.empty(subsets),
     )
 
 
@@ -104,14 +105,17 @@ def set_models(n: int, prefixes: Prefixes, strata: Strata, bound: Bound, work: W
         for cell in range(len(expected)):
             expected[cell] = bound.baseline
             fullest = cell if people[cell] > people[fullest] else fullest
-        variance, digit = 1.0 if bound.binary else _mean_square(prefixes, row, strata), 1
+        variance = work.mean_square[row] = (
+            1.0 if bound.binary else _mean_square(prefixes, row, strata)
+        )
+        digit = 1
         while digit < len(expected):
             explained = 0.0
             for genotype in range(3):
                 explained += _apply_effect(sums, digit, genotype, bound, strata.unit, expected)
-            variance -= 0.0 if bound.binary else explained / len(strata.people)
+            variance -= 0.0 if bound.binary else explained / max(len(strata.people) - people[-1], 1)
             digit *= 3
-        work.variance[row], work.fullest[row] = max(variance, LEAST_VARIANCE), fullest
+        work.variance[row], work.fullest[row] = variance, fullest
 
 
 @inner
@@ -126,26 +130,24 @@ def _cell_term(first: Any, second: Any, effect: Any, expected: float, binary: bo
 
 @inner
 def _measure_tables(
-    block: Block, group: int, at: int, row: int, binary: bool, unit: float, work: Workspace
+    block: Block, group: int, at: int, row: int, bound: Bound, unit: float, work: Workspace
 ) -> None:
-    chi_square, occupied, tables = repeat(0.0), repeat(0), work.counts.tables
+    chi_square, filled, tables = repeat(0.0), repeat(0), work.counts.tables
     for cell in range(work.expected.shape[1]):
         for genotype in range(3):
             first = load(tables, (3 * cell + genotype, 0))
             second = load(tables, (3 * cell + genotype, 1))
             effect = load(block.effects, (group, genotype, at))
             expected = work.expected[row, cell]
-            chi_square += _cell_term(floats(first), floats(second), effect, expected, binary)
-            occupied += positive(first + second if binary else first)
-    variance = load(block.variance, (group, at)) * work.variance[row]
-    store(work.chi_square, (0,), chi_square * unit / variance)
-    store(work.occupied, (0,), occupied)
+            chi_square += _cell_term(floats(first), floats(second), effect, expected, bound.binary)
+            filled += positive((first + second if bound.binary else first) - bound.sparse)
+    store(work.chi_square, (0,), chi_square * unit)
+    store(work.filled, (0,), filled)
 
 
 @inner
-def _keep(row: int, last: int, lane: int, variance: float, index: int, work: Workspace) -> None:
+def _keep(row: int, last: int, lane: int, index: int, work: Workspace) -> None:
     work.passed[index, 0], work.passed[index, 1] = row, last
-    work.passed_variance[index] = work.variance[row] * variance
     for cell in range(work.passed_tables.shape[1]):
         for which in range(2):
             work.passed_tables[index, cell, which] = work.counts.tables[cell, which, lane]
@@ -169,6 +171,7 @@ def sweep(
             if start >= GROUP:
                 continue
             first, skipped = start // LANES & -8, work.fullest[row]
+            lost = np.float32(1) - work.variance[row]
             for plane in range(n_planes):
                 rows, sums = block.rows[group, plane], counts.pending[plane]
                 count_plane(
@@ -176,10 +179,11 @@ def sweep(
                 )
             for at in range(first, SLICES):
                 take_tables(counts, n_planes, block.totals[group], prefixes.sums[row], skipped, at)
-                _measure_tables(block, group, at, row, bound.binary, strata.unit, work)
+                _measure_tables(block, group, at, row, bound, strata.unit, work)
                 for lane in range(max(start - at * LANES, 0), LANES):
-                    if work.chi_square[0, lane] >= bound.limits[np.uint32(work.occupied[0, lane])]:
-                        last, variance = offset + at * LANES + lane, block.variance[group, at, lane]
-                        _keep(row, last, lane, variance, n_passed, work)
+                    variance = block.variance[group, at, lane] - lost
+                    limit = bound.limits[np.uint32(work.filled[0, lane])]
+                    if work.chi_square[0, lane] >= limit * variance:
+                        _keep(row, offset + at * LANES + lane, lane, n_passed, work)
                         n_passed += 1
     return n_passed

@@ -21,14 +21,21 @@ _BLOCK_BYTES = 128 << 20
 class Tables(NamedTuple):
     """Cells are numbered in base 3 along a row of `subsets`; `strata` describes the sums."""
 
-    subsets: np.ndarray  # int64 [subset, size]: panel indices, anchors first
+    subsets: np.ndarray  # int32 [subset, size]: panel indices, anchors first
     sums: np.ndarray  # float64 [subset, cell, sum]
-    variance: np.ndarray  # float64 [subset]: of a quantitative trait, after the main effects
+    mean_square: np.ndarray  # float64 [subset]: of a quantitative trait's residuals
 
 
 def _block_size(strata: Strata) -> int:
     group_bytes = PLANES * len(strata.people) * GROUP // 8
     return min(BLOCK_SNPS, max(_BLOCK_BYTES // group_bytes, 1) * GROUP)
+
+
+def _bound(panel: Panel, strata: Strata, limits: np.ndarray) -> Bound:
+    """A cell is filled once the variance of its count is over a half, or it has three people."""
+    odds = case_odds(panel) if panel.binary else 0.0
+    sparse = 0.5 * (1 + odds) ** 2 / odds if panel.binary else 2
+    return Bound(panel.binary, odds, int(sparse / strata.unit), limits)
 
 
 def passing_tables(
@@ -37,7 +44,7 @@ def passing_tables(
     """Count one batch's subsets, and yield those whose chi-square reaches its limit."""
     order = np.argsort(~panel.snps.anchor, kind="stable")
     n_anchors = int(panel.snps.anchor.sum()) or panel.n_snps
-    bound = Bound(panel.binary, case_odds(panel) if panel.binary else 0.0, limits)
+    bound = _bound(panel, strata, limits)
     block_size = _block_size(strata)
     n_prefixes = _PREFIXES >> max(size - 3, 0) * 2
     listed = make_prefixes(n_prefixes, size - 1, strata)
@@ -54,7 +61,7 @@ def passing_tables(
             if n:
                 rows, lasts = work.passed[:n].T
                 yield Tables(
-                    order[np.column_stack([chunk[rows], first + lasts])],
+                    order[np.column_stack([chunk[rows], first + lasts])].astype(np.int32),
                     work.passed_tables[:n] * strata.unit,
-                    work.passed_variance[:n].copy(),
+                    work.mean_square[rows] * block.mean_square[lasts],
                 )

@@ -1,0 +1,113 @@
+"""The second stage of the screen: rough p-values for T and Q from the scan's table alone.
+
+The table gets the interaction test's additive fit and IRP path. Formulas stand in for its draws.
+They treat each cell's noise as normal, but *stretched* until the observed residual is as unlikely
+as it really is, for otherwise sparse cells would pass in droves.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from irp_core.jit import inner, kernel
+from irp_core.search.additive import fit_additive
+from irp_core.search.interaction import LEAST_FREEDOM
+from irp_core.search.null_draws import Null, make_null, set_projection
+from irp_core.search.sample import Sample
+from irp_core.search.scan.noise import deviance_of, make_noise
+from irp_core.search.scan.rivals import Cells, monotone_score
+from irp_core.search.scan.scores import chi_square_score
+from irp_core.search.scan.strata import Strata
+from irp_core.search.scan.tables import Tables
+from irp_core.search.statistic import Surface, set_weights
+from irp_core.search.table import Table, has_contrast
+from irp_core.search.workspace import Workspace, make_workspace
+
+_TYPICAL = 1.0  # Up to this chi-square, a cell says nothing about the tail of its noise.
+
+
+class Rough(NamedTuple):
+    """Room to fit the scan's tables."""
+
+    work: Workspace
+    null: Null
+    cells: Cells
+    genotypes: np.ndarray  # int8 [cell, snp]: of all cells, occupied or not
+    given: np.ndarray
+    levels: np.ndarray
+
+
+def make_rough(sample: Sample, strata: Strata, size: int) -> Rough:
+    """The tables have already taken the covariates into account, so the fit leaves them out."""
+    plain = sample._replace(covariates=np.zeros((0, 1)), start=sample.start[:, :1].copy())
+    work = make_workspace(plain, size, ortools=False, by_person=True)
+    null, noise = make_null(work), make_noise(strata, sample.binary, 3**size)
+    cells = Cells(noise, null.loading, null.leverage, *np.ones((5, 3**size)))
+    genotypes = np.array(list(product(range(3), repeat=size)), np.int8)
+    return Rough(work, null, cells, genotypes, np.zeros(size, bool), np.zeros(3**size))
+
+
+@inner
+def _fill_table(
+    table: Table, genotypes: np.ndarray, binary: bool, sums: np.ndarray, mean_square: float
+) -> None:
+    """Give each occupied cell one row and one entry, in no fold."""
+    row = 0
+    for cell in range(len(sums)):
+        first, total = sums[cell, 0], sums[cell, 1]
+        people = first + total if binary else first
+        if people > 0:
+            for axis in range(table.cells.shape[1]):
+                table.cells[row, axis] = genotypes[cell, axis]
+            table.row_cell[row] = table.entry_row[row] = row
+            table.row_people[row] = table.people[row] = people
+            table.row_total[row] = table.total[row] = total
+            table.squares[row] = people * mean_square
+            row += 1
+    shape = table.shape[0]
+    shape.cells = shape.rows = shape.entries = row
+
+
+@inner
+def _any_shape_score(surface: Surface, cells: Cells, n_columns: int, n_points: int) -> float:
+    """The higher of Q's score and the total deviance's. Also sets `stretch` and `freedom`.
+
+    Stretching overlooks that a small cell's noise is bounded, which the deviance makes up for.
+    """
+    q = deviance = 0.0
+    for point in range(n_points):
+        residual = surface.residual[point]
+        chi_square = residual**2 * surface.precision[point]
+        own = deviance_of(cells.noise, point, residual) if chi_square > _TYPICAL else chi_square
+        q, deviance = q + chi_square, deviance + own
+        cells.stretch[point] = chi_square / own if own > 0 else 1.0
+        cells.freedom[point] = surface.variance[point] > 0
+        for column in range(n_columns):
+            cells.freedom[point] -= cells.loading[column, point] * cells.leverage[column, point]
+    freedom = cells.freedom[:n_points]
+    return max(
+        chi_square_score(q, cells.stretch, freedom), chi_square_score(deviance, cells.ones, freedom)
+    )
+
+
+@kernel
+def rough_scores(rough: Rough, tables: Tables, deviance: float, out: np.ndarray) -> None:
+    """Fill `out` [subset, T or Q] with scores. T's is 0 unless it beats that of this `deviance`."""
+    work, null, cells, genotypes, given, levels = rough
+    sample, table, model, orientation, surface = work
+    for index in range(len(out)):
+        out[index, 0] = out[index, 1] = 0.0
+        _fill_table(table, genotypes, sample.binary, tables.sums[index], tables.mean_square[index])
+        if not has_contrast(table, sample.binary):
+            continue
+        fit = fit_additive(work, tables.subsets[index], given, levels)
+        if set_projection(work, fit, null) < LEAST_FREEDOM:
+            continue
+        weighting = set_weights(surface, table.shape[0].cells)
+        for row in range(weighting.n_points):
+            point = orientation.point_of[row]
+            cells.noise.people[point] = model.people[row]
+            cells.noise.cases[point] = model.total[row] - model.residual[row]
+        out[index, 1] = _any_shape_score(surface, cells, fit.n_columns, weighting.n_points)
+        out[index, 0] = monotone_score(surface, cells, weighting, fit.n_columns, deviance)
