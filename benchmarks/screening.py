@@ -1,5 +1,6 @@
 """Genome-wide screening beside `plink2 --glm`: time, memory, and how both grow with the SNPs."""
 
+import argparse
 import json
 import os
 import shutil
@@ -123,7 +124,8 @@ def run(quick: bool) -> str:
             _simulate(prefix, n_snps)
             for job in JOBS:
                 ours[job, n_snps] = _ours(prefix, job, {"top": 9})
-                rows.append(_row(job, n_snps, ours[job, n_snps], _plink(prefix, job)))
+                peer = None if job.adjusted and n_snps == large else _plink(prefix, job)
+                rows.append(_row(job, n_snps, ours[job, n_snps], peer))
         _simulate(prefix, 20_000)
         whole = _ours(prefix, JOBS[0], "all")
     growth = max(ours[job, large].seconds / ours[job, small].seconds for job in JOBS)
@@ -143,9 +145,12 @@ Method: {N_CASES + N_CONTROLS:,} simulated people with 0.5% of calls missing; CP
 on one thread, start-up included. Ours is the whole first stage with `snps: {{top: 9}}`: QC, the \
 tests, clumping, the panel and the checksums of the input. PLINK applies the same QC and tests, \
 and does not clump. For cases and controls it fits a logistic model to every SNP, where we use \
-the score test.
+the score test. With covariates it takes minutes at the larger size, and is run at the smaller \
+one only.
 """
 
 
 if __name__ == "__main__":
-    print(run(quick="--quick" in sys.argv[1:]))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="small sizes only")
+    print(run(parser.parse_args().quick), end="")
