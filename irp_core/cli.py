@@ -126,7 +126,9 @@ def simulate(
     ] = None,
     effect: Annotated[
         list[str] | None,
-        Option(metavar="SNP=OR", help="A main effect, as an odds ratio an allele. May be repeated."),
+        Option(
+            metavar="SNP=OR", help="A main effect, as an odds ratio an allele. May be repeated."
+        ),
     ] = None,
     interaction: Annotated[
         str | None,

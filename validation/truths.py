@@ -1,17 +1,15 @@
 """Case-control replicates drawn from a known risk for each genotype cell."""
 
 from collections.abc import Iterator
-from itertools import product
-from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import expit
 
 from irp_core.cohort.panel import Panel
-from irp_core.cohort.simulate import pattern_score
 from irp_core.search.evaluate import Evaluator, Settings
 from irp_core.search.interaction import HITS, make_tester
+from irp_core.search.populations import Truth, class_shares, grid
+from irp_core.search.populations import cell_shares as cell_shares
+from irp_core.search.populations import interaction as interaction
 from irp_core.search.sample import make_sample
 from validation.cohorts import make_panel
 
@@ -27,44 +25,11 @@ STRONG = (0.0, 1.5, 3.0)
 _PANEL_CALLS = 30_000_000
 
 
-class Truth(NamedTuple):
-    """A population and a study of it."""
-
-    log_odds: np.ndarray  # [cell], up to a constant
-    shares: np.ndarray  # [cell]
-    n_cases: int = 2000
-    n_controls: int = 3000
-
-    @property
-    def size(self) -> int:
-        return round(np.log(len(self.shares)) / np.log(3))
-
-
-def grid(size: int) -> np.ndarray:
-    """Every genotype cell, as uint8 [snp, cell]."""
-    return np.array(list(product(range(3), repeat=size)), np.uint8).T
-
-
-def cell_shares(size: int, frequency: float, correlation: float = 0.0) -> np.ndarray:
-    """Hardy-Weinberg shares, with this correlation between neighbouring SNPs' alleles."""
-    haplotypes = np.array(list(product(range(2), repeat=size)))
-    fresh = np.where(haplotypes, frequency, 1 - frequency)
-    copied = haplotypes[:, 1:] == haplotypes[:, :-1]
-    chance = fresh[:, 0] * (correlation * copied + (1 - correlation) * fresh[:, 1:]).prod(axis=1)
-    code = haplotypes @ 3 ** np.arange(size)[::-1]
-    return np.bincount(np.add.outer(code, code).ravel(), np.outer(chance, chance).ravel(), 3**size)
-
-
 def main_effects(model: str, size: int) -> np.ndarray:
     """The log odds of each cell when SNPs do not interact."""
     if model == "one strong SNP":
         return np.array(STRONG)[grid(size)[0]]
     return np.array(MAIN_EFFECTS[model])[grid(size)].sum(axis=0)
-
-
-def interaction(pattern: str, size: int, log_odds_ratio: float, frequency: float = 0.3) -> Truth:
-    """A pure interaction among independent SNPs."""
-    return Truth(log_odds_ratio * pattern_score(pattern, grid(size)), cell_shares(size, frequency))
 
 
 def draw_genotypes(
@@ -75,16 +40,13 @@ def draw_genotypes(
     The population has the study's share of cases. Without `shuffle`, folds are not random.
     """
     n_people = truth.n_cases + truth.n_controls
-    intercept = brentq(
-        lambda b: truth.shares @ expit(b + truth.log_odds) - truth.n_cases / n_people, -40, 40
-    )
-    risk, cells = expit(intercept + truth.log_odds), grid(truth.size)
-    classes = ((truth.n_controls, truth.shares * (1 - risk)), (truth.n_cases, truth.shares * risk))
+    cells, shares = grid(truth.size), class_shares(truth, truth.n_cases / n_people)
+    classes = list(zip((truth.n_controls, truth.n_cases), shares, strict=True))
     genotypes = np.empty((replicates, truth.size, n_people), np.uint8)
     for replicate in genotypes:
         first = 0
         for n, weights in classes:
-            drawn = np.repeat(cells, rng.multinomial(n, weights / weights.sum()), axis=1)
+            drawn = np.repeat(cells, rng.multinomial(n, weights), axis=1)
             replicate[:, first : first + n] = drawn[:, rng.permutation(n)] if shuffle else drawn
             first += n
     return genotypes.reshape(-1, n_people)

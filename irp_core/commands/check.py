@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import sys
 import time
 from collections.abc import Iterator
@@ -15,13 +16,19 @@ from irp_core.cohort.prepare import prepare
 from irp_core.cohort.replication import prepare_replication
 from irp_core.cohort.simulate import simulate_demo
 from irp_core.commands.estimate import run_seconds
-from irp_core.commands.outdir import check_outdir
 from irp_core.commands.terminal import available_cores, command, duration, print_table, say
 from irp_core.config import Json, load_config
+from irp_core.errors import InputError
 from irp_core.search.workload import Problem, parts, seconds_each
 from irp_core.stages.plan import DEMO_FILES, is_demo
 from irp_core.stages.schedule import Schedule
 from irp_core.stages.sizing import check_limits, make_problem
+
+
+def _check_writable(outdir: Path) -> None:
+    existing = next(path for path in (outdir, *outdir.absolute().parents) if path.exists())
+    if not os.access(existing, os.W_OK):
+        raise InputError(f"`outdir` is {outdir}, but {existing} is read-only. Choose another.")
 
 
 @contextmanager
@@ -99,7 +106,7 @@ def _say_time(problems: list[Problem], reading: float, cores: int) -> None:
 
 def check(path: Path, cores: int | None) -> None:
     config, cores = load_config(path), cores or available_cores()
-    check_outdir(Schedule(config, cores, wait=lambda *_: None).plan.outdir)
+    _check_writable(Schedule(config, cores, wait=lambda *_: None).plan.outdir)
     started, problems = time.monotonic(), []
     for name in config["diseases"]:
         with _showing_steps(), TemporaryDirectory(prefix="irp-check-") as folder:

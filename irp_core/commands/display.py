@@ -15,10 +15,9 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 
 from irp_core.commands.progress import Progress, Status
-from irp_core.commands.terminal import duration, make_console
+from irp_core.commands.terminal import COMPILING, after, duration, make_console
 
-COMPILING = "Loading the search. The first run after installing spends about a minute compiling it."
-
+_LOADING_SECONDS = 4.0  # A compile job that takes longer has found nothing in the cache.
 _LINE_SECONDS = 60.0  # between two lines of progress, where there is no terminal for a bar
 _DOING = {
     "compile": "Compiling",
@@ -78,6 +77,11 @@ class Display:
             with suppress(OSError):
                 self._console.print(line)
 
+    def _tell_of_compiling(self) -> None:
+        if "compile" in self._status().running and not self._said_compiling:
+            self._said_compiling = True
+            self._print(COMPILING)
+
     def follow(self, record: logging.LogRecord) -> None:
         facts: dict[str, Any] = vars(record)
         event = facts.get("event")
@@ -88,9 +92,8 @@ class Display:
                 self._progress.start(facts["jobid"], facts["rule_name"], facts["wildcards"])
             elif event in ("job_finished", "job_error"):
                 self._progress.end(facts.get("job_id", facts.get("jobid")))
-        if event == "job_info" and facts["rule_name"] == "compile" and not self._said_compiling:
-            self._said_compiling = True
-            self._print(COMPILING)
+        if event == "job_info" and facts["rule_name"] == "compile":
+            after(_LOADING_SECONDS, self._tell_of_compiling)
         is_due = time.monotonic() > self._last_line + _LINE_SECONDS
         if event == "job_info" and is_due and not self._console.is_interactive:
             self._last_line = time.monotonic()

@@ -1,13 +1,13 @@
 """`irp run`: the packaged workflow, with Snakemake in this process."""
 
 import logging
+import os
 import signal
 import sys
-import threading
-import time
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import chdir, contextmanager, nullcontext, suppress
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -17,12 +17,11 @@ from snakemake.common import NOTHING_TO_BE_DONE_MSG
 from snakemake.logging import logger
 
 from irp_core.commands.display import Display
-from irp_core.commands.locks import Claim, release_dead
-from irp_core.commands.outdir import check_outdir
 from irp_core.commands.progress import Progress
-from irp_core.commands.terminal import available_cores, command
+from irp_core.commands.terminal import after, available_cores, command
 from irp_core.config import WORKFLOW_DIR
 from irp_core.errors import InputError
+from irp_core.stages.caches import cache_variables
 from irp_core.stages.failures import FAILED, failure_text
 from irp_core.stages.plan import Plan
 from irp_core.stages.schedule import Schedule
@@ -51,10 +50,9 @@ def snakemake_arguments(cores: int | None, options: list[str]) -> list[str]:
     words = [] if cores is None else [f"--cores={cores}"]
     words.append(f"--snakefile={WORKFLOW_DIR / 'Snakefile'}")
     for option in options:
-        if option == "--profile=slurm":
-            words += ["--profile", _slurm_profile()]
-        else:
-            words.append(_slurm_profile() if (words[-1], option) == ("--profile", "slurm") else option)
+        words += option.split("=", 1) if option.startswith("--profile=") else [option]
+        if words[-2:] == ["--profile", "slurm"]:
+            words[-1] = _slurm_profile()
     return words
 
 
@@ -67,7 +65,6 @@ class _Outcome:
     """What Snakemake's log records and the system's signals tell of a run."""
 
     def __init__(self) -> None:
-        self.started = time.time()
         self.succeeded = self.idle = False
         self.signal = 0
         self.errors: list[logging.LogRecord] = []
@@ -104,20 +101,16 @@ def _stop_on_signals(outcome: _Outcome, display: Display) -> None:
 
     def stop(number: int, frame: object) -> None:
         outcome.signal, display.muted = number, True
-        jobs = psutil.Process().children(recursive=True)
-        timer = threading.Timer(_GRACE_SECONDS, _terminate, [jobs])
-        timer.daemon = True
-        timer.start()
+        after(_GRACE_SECONDS, partial(_terminate, psutil.Process().children(recursive=True)))
         raise KeyboardInterrupt
 
-    signal.signal(signal.SIGINT, stop)
-    signal.signal(signal.SIGTERM, stop)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) != signal.SIG_IGN:
+            signal.signal(number, stop)
 
 
 def _cause(outcome: _Outcome, plan: Plan, config: Path) -> str:
     """Why the run failed: as its jobs logged it, or else as Snakemake did."""
-    if logged := failure_text(plan.outdir, outcome.started - 2):
-        return logged.strip()
     for facts in map(vars, outcome.errors):
         if facts.get("exception") == "LockException":
             return (
@@ -125,7 +118,8 @@ def _cause(outcome: _Outcome, plan: Plan, config: Path) -> str:
                 f"another, remove its lock and run again:\n  {command('run', config, '--unlock')}"
             )
         if facts.get("event") == "job_error":
-            return (
+            started = plan.file.stat().st_mtime if plan.file.exists() else 0.0
+            return failure_text(plan.outdir, started).strip() or (
                 f"{FAILED}The job `{facts['rule_name']}` ended without giving a cause, as when the "
                 "system kills one for lack of memory. Run again, with fewer cores if it recurs: "
                 f"finished work is kept.\n(log: {', '.join(facts['log'])})"
@@ -159,7 +153,7 @@ def _schedule(settings: Namespace, workdir: Path) -> Schedule:
     config = gather_config(settings.configfile, overrides, {})
     with chdir(workdir):
         schedule = Schedule(config, 1, wait=lambda *_: None)
-        check_outdir(schedule.plan.outdir)
+        os.environ.update(cache_variables(schedule.plan.outdir))
     return schedule
 
 
@@ -174,19 +168,19 @@ def run(config: Path, cores: int | None, options: list[str]) -> int:
     workdir = Path(settings.directory or ".").absolute()
     workdir.mkdir(parents=True, exist_ok=True)
     schedule, hidden = _schedule(settings, workdir), _keeps_the_bar(options, settings)
-    if release_dead(workdir):
-        print("Removed the lock of a run that was killed.", file=sys.stderr)
-    outcome, claim, display = _Outcome(), Claim(workdir), Display(Progress(schedule, settings.cores))
+    outcome, display = _Outcome(), Display(Progress(schedule, settings.cores))
 
     def follow(record: logging.LogRecord) -> None:
         outcome.follow(record)
         if vars(record).get("event") == "run_info" and not settings.dryrun:
-            claim.stake()
             _stop_on_signals(outcome, display)  # Snakemake has just set a handler of its own.
         if hidden:
             display.follow(record)
 
-    with claim, _following(follow), display.shown() if hidden else nullcontext():
-        outcome.succeeded = snakemake.args_to_api(settings, parser)
+    with _following(follow), display.shown() if hidden else nullcontext():
+        try:
+            outcome.succeeded = snakemake.args_to_api(settings, parser)
+        except KeyboardInterrupt:
+            outcome.signal = outcome.signal or signal.SIGINT
     with chdir(workdir):
         return _conclude(outcome, schedule.plan, config, hidden)

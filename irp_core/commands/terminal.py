@@ -5,10 +5,13 @@ import shlex
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable, Sequence
+import threading
+from collections.abc import Callable, Iterable, Sequence
 from typing import TextIO
 
 from rich.console import Console
+
+COMPILING = "Compiling the search. This takes about a minute, only the first time after installing."
 
 _WIDEST = 100
 _UNITS = (("year", 365 * 86400), ("day", 86400), ("hour", 3600), ("minute", 60))
@@ -50,6 +53,13 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}s"
     return f"{max(5 * round(seconds / 5), 5)} seconds"
+
+
+def after(seconds: float, action: Callable[[], None]) -> None:
+    """Act later, unless the program has ended by then."""
+    timer = threading.Timer(seconds, action)
+    timer.daemon = True
+    timer.start()
 
 
 def available_cores() -> int:

@@ -1,0 +1,149 @@
+"""`irp explain`: one subset in detail."""
+
+import hashlib
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from irp_core.cohort.panel import Panel
+from irp_core.commands.compiling import telling_of_compilation
+from irp_core.commands.published import Published, find_subset, open_results, published_row
+from irp_core.commands.terminal import print_table, say
+from irp_core.errors import InputError
+from irp_core.files import atomic
+from irp_core.report import tsv
+from irp_core.report.cell_table import cell_columns, region_columns
+from irp_core.report.figures.subset import save_subset_figures
+from irp_core.report.subset_table import vocabulary
+from irp_core.search import explain as search
+from irp_core.search.cells import Cells, Regions
+from irp_core.search.evaluate import Settings
+from irp_core.search.notes import note_text
+from irp_core.search.sample import make_sample
+
+_MOST_ROWS = 243
+_LONGEST_STEM = 120
+
+
+def _number(value: float, form: str = ".3g") -> str:
+    return "NA" if math.isnan(value) else format(value, form)
+
+
+def _cell_rows(cells: Cells, regions: Regions) -> list[list[str]]:
+    columns: dict[str, Any] = cell_columns(cells, regions)
+    if cells.binary:
+        forms = {"cases": ",.0f", "controls": ",.0f", "additive_risk": ".3f", "irp_risk": ".3f"}
+    else:
+        forms = {"people": ",.0f", "mean": "#.4g", "additive_mean": "#.4g", "irp_mean": "#.4g"}
+    contrast, form = ("odds_ratio", ".2f") if cells.binary else ("difference", ".3g")
+    rows = [[*cells.names, *forms, "region", f"{contrast} (95% CI)"]]
+    for row, genotype in enumerate(cells.genotypes.tolist()):
+        estimate, low, high = (
+            _number(columns[contrast + end][row], form) for end in ("", "_low", "_high")
+        )
+        is_reference = columns["reference"][row] == "yes"
+        rows.append(
+            [
+                *map(str, genotype),
+                *(_number(columns[name][row], form) for name, form in forms.items()),
+                str(columns["region"][row]),
+                "reference" if is_reference else f"{estimate} ({low} to {high})",
+            ]
+        )
+    return rows
+
+
+def _print_cells(cells: Cells, regions: Regions) -> None:
+    alleles = ", ".join(map(" ".join, zip(cells.names, cells.risk_alleles, strict=True)))
+    say(f"Cells, by their copies of the risk alleles ({alleles}):")
+    if len(cells.people) > _MOST_ROWS:
+        print(f"  There are {len(cells.people):,}. The saved table has them all.")
+    else:
+        rows = _cell_rows(cells, regions)
+        print_table(rows, ">" * (len(rows[0]) - 1) + "<")
+    print("\nRegions of the IRP model, from the lowest:")
+    for number, text in enumerate(region_columns(cells, regions)["text"], 1):
+        print(f"  {number}. {text}")
+
+
+def _print_tests(results: Published, explanation: search.Explanation) -> None:
+    record, row = explanation.record, published_row(results, explanation.cells.names)
+    score, model, test = vocabulary(results.panel.binary)
+    tests = {
+        "interaction_p": ("interaction_p", "a monotone interaction"),
+        "any_shape_p": ("any_shape_p", "an interaction of any shape"),
+        f"{test}_p": ("comparison_p", f"IRP predicts better than {model} regression"),
+    }
+    rows = [["test", "p", "corrected", "asks whether"]]
+    for name, (field, question) in tests.items():
+        corrected = (row or {}).get(f"{name}_adj", "NA").replace("NA", "nan")
+        numbers = (_number(value, ".2g") for value in (record[field], float(corrected)))
+        rows.append(
+            [name, *numbers, question if field == "comparison_p" else f"there is {question}"]
+        )
+    print_table(rows, "<>><")
+    say(
+        f"Held-out {score.upper()}: {record['score']:.4f} for IRP at step {record['best_step']} of "
+        f"{record['path_length']}, and {record['baseline']:.4f} for {model} regression.",
+        "  ",
+    )
+    if row is None:
+        say("This subset has no row in subsets.tsv, so its p-values are not corrected.", "  ")
+    elif row.get("explained_by", "NA") != "NA":
+        say(f"A smaller subset explains it: {row['explained_by']}.", "  ")
+    if (note := (row or {}).get("note") or note_text(int(record["notes"]))) != "NA":
+        say(f"Note: {note}.", "  ")
+
+
+def _write_predictions(path: Path, panel: Panel, predictions: search.Predictions) -> None:
+    """Every digit is written, since rounding would make ties and change an AUC."""
+    people, person = panel.people, predictions.person
+    trait = people.trait[person].astype(int if panel.binary else float)
+    columns = {
+        "FID": people.fid[person],
+        "IID": people.iid[person],
+        "fold": people.fold[person] + 1,
+        "trait": trait,
+        "irp": predictions.irp,
+        vocabulary(panel.binary)[1]: predictions.baseline,
+    }
+    order = np.lexsort((columns["IID"], columns["FID"]))
+    texts = {name: list(map(str, column[order].tolist())) for name, column in columns.items()}
+    with atomic(path) as scratch:
+        tsv.write_table(scratch, [texts])
+
+
+def file_stem(disease: str, names: list[str]) -> str:
+    """A safe file name. If the names had to change, a digest keeps it apart from others."""
+    plain = "-".join([disease, *names])
+    safe = re.sub(r"[^A-Za-z0-9_.-]", "_", plain)[:_LONGEST_STEM]
+    return safe if safe == plain else f"{safe}-{hashlib.sha256(plain.encode()).hexdigest()[:6]}"
+
+
+def explain(folder: Path, words: list[str], predictions: Path | None, out: Path) -> None:
+    results = open_results(folder)
+    panel, subset = results.panel, find_subset(results, words)
+    if predictions and predictions.is_dir():
+        raise InputError(f"--predictions needs the name of a file, but {predictions} is a folder.")
+    settings = Settings.of(results.findings["settings"])
+    with telling_of_compilation():
+        explanation = search.explain(panel, make_sample(panel, settings.seed), subset, settings)
+    if explanation is None:
+        raise InputError("Too few people have a call at all of these SNPs. Leave one out.")
+    cells, disease = explanation.cells, results.findings["disease"]
+    regions = cells.regions(cells.best_step)
+    print(f"{disease}: {', '.join(cells.names)} in {cells.people.sum():,} people\n")
+    _print_tests(results, explanation)
+    print()
+    _print_cells(cells, regions)
+    stem = file_stem(disease, cells.names)
+    saved = [*save_subset_figures(explanation, panel, out, stem), out / f"{stem}-cells.tsv"]
+    with atomic(saved[-1]) as scratch:
+        tsv.write_table(scratch, [cell_columns(cells, regions)])
+    if predictions:
+        _write_predictions(predictions, panel, explanation.predictions)
+        saved.append(predictions)
+    print("\nSaved:", *saved, sep="\n  ")

@@ -1,0 +1,153 @@
+"""The power of the interaction test, by simulation.
+
+A small p-value takes thousands of fits, and a statistic takes one. So every simulated study gets
+its two statistics, and only those nearest to significance get the whole test. Each of these tells
+how large the statistics must be in a study like it, which settles the others.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri
+
+from irp_core.cohort.panel import MISSING, Panel, People, Snps
+from irp_core.search.evaluate import Evaluator, Settings
+from irp_core.search.interaction import make_tester
+from irp_core.search.populations import class_shares, grid, interaction
+from irp_core.search.sample import Sample, make_sample
+
+LARGEST_ODDS_RATIO = 100.0
+
+_REPLICATES = 2000
+_TESTED = {2: 32, 3: 16, 4: 8}  # in full, at each odds ratio that is calibrated
+_CHUNK_WORDS = 1 << 22
+_LADDER = math.log(LARGEST_ODDS_RATIO) / 2.0 ** np.arange(10, -1, -1)
+_HALVINGS = 6
+
+
+class Study(NamedTuple):
+    """A case-control study of independent SNPs that have an interaction and no other effect."""
+
+    n_cases: int
+    n_controls: int
+    size: int
+    frequency: float
+    pattern: str
+    prevalence: float
+
+
+def run_planes(counts: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """`pack` for people who come in runs, at a cost that goes by words and not by people.
+
+    A study has `counts[study, run]` people with the codes `codes[snp, run]`. The result is
+    [study * snps + snp, 2, word].
+    """
+    codes = np.column_stack([codes, np.full(len(codes), MISSING)])
+    flips = np.diff(np.stack([codes & 1, codes >> 1], axis=1), prepend=0) != 0
+    starts = np.cumsum(np.pad(counts, ((0, 0), (1, 0))), axis=1)
+    n_words, ones = -(-starts[0, -1] // 64), ~np.uint64(0)
+    changes = np.zeros((len(counts), len(codes), 2, n_words + 2), np.uint64)
+    studies = np.arange(len(counts))
+    for run, start in enumerate(starts.T):
+        onwards = (ones << (start % 64).astype(np.uint64))[:, None, None]
+        changes[studies, :, :, start // 64] ^= onwards * flips[:, :, run]
+        changes[studies, :, :, start // 64 + 1] ^= ~onwards * flips[:, :, run]
+    return np.bitwise_xor.accumulate(changes[..., :n_words], axis=3).reshape(-1, 2, n_words)
+
+
+def _blank_sample(study: Study, n_snps: int, seed: int) -> Sample:
+    """The study's people, controls first, and SNPs whose calls are still to come."""
+    classes = study.n_controls, study.n_cases
+    trait, no_ids = np.repeat([0.0, 1.0], classes), np.empty(0, str)
+    fold = np.concatenate([np.arange(n) * 2 // n for n in classes])
+    names, zeros = np.arange(n_snps).astype(str), np.zeros(n_snps, np.int64)
+    people = People(no_ids, no_ids, trait, fold, np.empty((len(trait), 0)))
+    snps = Snps(names, zeros, zeros, names, names, zeros, zeros.astype(bool))
+    return make_sample(Panel(people, snps, np.empty((0, 2, 0), np.uint64), binary=True), seed)
+
+
+class Simulator:
+    """Simulates one design at any effect. Either p-value at or under `level` is a detection."""
+
+    def __init__(self, study: Study, level: float, seed: int = 1) -> None:
+        self._study, self._level, self._seed = study, level, seed
+        self._sample = _blank_sample(study, _REPLICATES * study.size, seed)
+        # Near the level, T's and Q's tails fall about as chi-squares with these freedoms do.
+        self._freedom = np.array([study.size, 3**study.size - 1 - 2 * study.size])
+        self._critical = chdtri(self._freedom, level)[None]  # [tested study, T or Q]
+
+    def draw(self, effect: float) -> np.ndarray:
+        """Counts [study, class and cell] for a log odds ratio."""
+        study, rng = self._study, np.random.default_rng(self._seed)
+        truth = interaction(study.pattern, study.size, effect, study.frequency)
+        controls, cases = class_shares(truth, study.prevalence)
+        classes = (study.n_controls, controls), (study.n_cases, cases)
+        return np.hstack([rng.multinomial(n, shares, _REPLICATES) for n, shares in classes])
+
+    def _chunks(self, counts: np.ndarray, in_full: bool) -> Iterator[np.ndarray]:
+        size = self._study.size
+        step = max(1, _CHUNK_WORDS * 32 // (size * len(self._sample.trait)))
+        for start in range(0, len(counts), step):
+            planes = run_planes(counts[start : start + step], np.tile(grid(size), 2))
+            sample = self._sample._replace(planes=planes, seeds=self._sample.seeds[start * size :])
+            evaluator = Evaluator(sample, size, Settings())
+            if not in_full:
+                evaluator.tester = make_tester(evaluator.work, draws=0)
+            yield evaluator.test(np.arange(len(planes)).reshape(-1, size))
+
+    def p_values(self, counts: np.ndarray) -> np.ndarray:
+        """The whole test of these studies, as [study, T or Q]."""
+        tested = np.concatenate(list(self._chunks(counts, in_full=True)))
+        return np.column_stack([tested["p"], tested["any_p"]])
+
+    def _statistics(self, counts: np.ndarray) -> np.ndarray:
+        tested = np.concatenate(list(self._chunks(counts, in_full=False)))
+        return np.column_stack([tested["statistic"], tested["any_statistic"]])
+
+    def calibrate(self, effect: float) -> None:
+        """Improve the critical values for effects near this one."""
+        counts = self.draw(effect)
+        statistics = self._statistics(counts)
+        margin = (statistics - np.median(self._critical, axis=0)).max(axis=1)
+        nearest = np.argsort(np.abs(margin))[: _TESTED[self._study.size]]
+        p = self.p_values(counts[nearest])
+        wanting = chdtri(self._freedom, self._level) - chdtri(self._freedom, p)
+        critical = statistics[nearest] + wanting
+        if (testable := ~np.isnan(critical).any(axis=1)).any():
+            self._critical = critical[testable]
+
+    def power(self, effect: float) -> float:
+        """The share of studies that detect this effect, by the present critical values."""
+        statistics = self._statistics(self.draw(effect))
+        return float((statistics[:, None] >= self._critical).any(axis=2).mean())
+
+    def effect_for(self, power: float) -> float | None:
+        """The least effect with this power, by the present critical values."""
+        high = next((effect for effect in _LADDER if self.power(effect) >= power), None)
+        if high is None:
+            return None
+        low = high / 2
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            low, high = (low, middle) if self.power(middle) >= power else (middle, high)
+        return (low + high) / 2
+
+
+def power_at(study: Study, level: float, odds_ratio: float) -> float:
+    """The chance that the interaction is found at this level."""
+    simulator, effect = Simulator(study, level), math.log(odds_ratio)
+    for _ in range(3):
+        simulator.calibrate(effect)
+    return simulator.power(effect)
+
+
+def smallest_odds_ratio(study: Study, level: float, power: float) -> float | None:
+    """The least odds ratio that has this power. None if it is beyond `LARGEST_ODDS_RATIO`."""
+    simulator = Simulator(study, level)
+    effect = simulator.effect_for(power)
+    for _ in range(3):
+        simulator.calibrate(effect or _LADDER[-1])
+        effect = simulator.effect_for(power)
+    return effect and math.exp(effect)
