@@ -26,8 +26,8 @@ def make_panel(
     alleles = np.full(n_snps, "A"), np.full(n_snps, "G")
     snps = Snps(
         name=names,
-        chrom=unknown,
-        pos=unknown,
+        chrom=unknown.copy(),
+        pos=unknown.copy(),
         counted_allele=alleles[0],
         other_allele=alleles[1],
         pinned=unknown.copy(),

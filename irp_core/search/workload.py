@@ -13,7 +13,7 @@ LARGEST_SIZE = 500
 
 _TYPICAL_FITS = 150  # of the interaction test, on a subset without interaction
 _SURVIVOR_FITS = 60_000  # on one whose p-values are small enough to pass a scan
-_ORTOOLS_SECONDS = 1e-3
+_ORTOOLS_SECONDS = 2e-3
 
 
 class Problem(NamedTuple):
@@ -55,10 +55,10 @@ def seconds_each(problem: Problem, part: Part) -> float:
     """A rough time for the full evaluation of one subset on one core."""
     people, size, folds = problem.n_people, min(part.size, LARGEST_SIZE), problem.folds
     # Few of the possible cells of a large subset are occupied.
-    cells = min(3.0 ** min(size, 4) * 2.0 ** max(size - 4, 0), max(people, 1))
+    cells = min(3.0 ** min(size, 4) * 2.3 ** max(size - 4, 0), max(people, 1))
     fits = (_SURVIVOR_FITS if part.scanned else _TYPICAL_FITS) * problem.interaction_test
     seconds = 1.4e-7 * folds * cells**1.45 + 2.4e-8 * fits * cells**1.55
-    seconds += people * min(1e-11 * 3.0 ** min(size, 9), 4e-9 * size)
+    seconds += people * min(3e-10 + 4e-11 * 3.0 ** min(size, 9), 4e-9 * size)
     if problem.n_covariates:
         columns = 1 + size + problem.n_covariates
         seconds += people * ((folds + 3) * (6e-8 + 8e-10 * columns**2) + 8e-8 * cells**0.7)

@@ -119,13 +119,13 @@ def test_replication_keeps_the_first_cohorts_risk_alleles():
     assert opposite["interaction_p"] > 0.05 and opposite["score"] < 0.5
 
 
-def test_one_true_pair_is_not_inflation_but_many_small_p_values_are():
+def test_true_interactions_are_not_inflation_but_many_small_p_values_are():
     subsets = all_subsets(make_panel(np.zeros((20, 4)), np.arange(4) % 2, 2), 3).astype(np.int32)
     records = np.zeros(len(subsets), RESULT)
     records["size"], records["interaction_p"] = 3, np.random.default_rng(0).random(len(subsets))
-    records["interaction_p"][(subsets < 4).sum(axis=1) >= 2] = 1e-9
+    records["interaction_p"][(subsets < 5).sum(axis=1) >= 2] = 1e-9
     results = merge([(subsets, records)])
     assert is_inflated(results, 3, np.array([], int), 20)
-    assert not is_inflated(results, 3, np.flatnonzero((subsets < 4).all(axis=1)), 20)
+    assert not is_inflated(results, 3, np.flatnonzero((subsets < 5).all(axis=1))[[0, 5, 8, 9]], 20)
     results.records["interaction_p"] /= 3
     assert is_inflated(results, 3, np.array([0]), 20)

@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from scipy import stats
@@ -20,8 +21,12 @@ def test_quantile(probability):
     assert lower_quantile(probability) == pytest.approx(stats.norm.ppf(probability), abs=1e-8)
 
 
+@numba.njit
 def values_at(sums, normals):
-    return np.array([laws.draw.py_func(sums, 0, normal) for normal in normals])
+    values = np.empty_like(normals)
+    for i in range(len(normals)):
+        values[i] = laws.draw(sums, 0, normals[i])
+    return values
 
 
 @pytest.mark.parametrize(("people", "eta"), [(1, 0.3), (12, -2.0), (90, 0.1), (5000, 6.0)])
@@ -30,7 +35,6 @@ def test_a_small_count_is_exactly_binomial(people, eta):
     low, high = laws.binomial_mass.py_func(sums.mass, people, eta)
     lowest = (eta > 0) * people + low - laws.REACH - 1.0
     laws.set_steps(sums, 0, 0, sums.mass[low : high + 1], lowest, 1.0)
-    sums = sums._replace(law=sums.law.view(np.recarray))
     expected = stats.binom.ppf(stats.norm.cdf(normals), people, risk)
     assert values_at(sums, normals) == pytest.approx(expected)
 
@@ -40,7 +44,7 @@ def test_a_large_count_is_within_one_person_of_binomial(people, risk):
     sums, variance = laws.make_laws(1, people, True), people * risk * (1 - risk)
     cumulants = variance, variance * (1 - 2 * risk), variance * (1 - 6 * risk * (1 - risk))
     laws.set_smooth(sums, 0, people * risk, *cumulants)
-    sums, normals = sums._replace(law=sums.law.view(np.recarray)), np.linspace(-4.5, 5.5, 200)
+    normals = np.linspace(-4.5, 5.5, 200)
     expected = stats.binom.ppf(stats.norm.cdf(normals), people, risk)
     assert values_at(sums, normals) + people * risk == pytest.approx(expected, abs=1.001)
 
@@ -51,7 +55,7 @@ def test_sums_of_skewed_residuals_match_resampling(people):
     residuals = stats.zscore(rng.exponential(size=3000))
     sums = laws.make_laws(1, len(residuals), False)
     laws.set_resampled(sums, np.array([float(people)]), residuals)
-    sums, shares = sums._replace(law=sums.law.view(np.recarray)), np.array([0.02, 0.5, 0.9, 0.99])
+    shares = np.array([0.02, 0.5, 0.9, 0.99])
     resampled = rng.choice(residuals, (20_000, people)).sum(axis=1)
     reached = (resampled[:, None] <= values_at(sums, stats.norm.ppf(shares))).mean(axis=0)
     assert reached == pytest.approx(shares, abs=0.012)

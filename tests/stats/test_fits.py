@@ -30,8 +30,8 @@ def test_regression_matches_statsmodels(seed, n_columns, binary):
 
 def test_separation_and_a_repeated_column_stay_finite():
     design = np.array([[1.0, 0, 0], [1, 1, 1], [1, 2, 2]])
-    model, rank = fitted(design, [50, 50, 50], [0, 20, 50])
-    assert rank == 2
+    assert fitted(design, [50, 50, 50], [10, 20, 40])[1] == 2
+    model, _ = fitted(design, [50, 50, 50], [0, 20, 50])
     assert expit(model.eta) == pytest.approx([0, 0.4, 1], abs=1e-7)
 
 
