@@ -1,22 +1,36 @@
 """How well a subset predicts people who were held out: along the path, and at its best step."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from irp_core.report.figures.style import BLUE, FAINT, MUTED, ORANGE, chart
+from irp_core.report.figures.style import BLUE, FAINT, MUTED, ORANGE, chart, shortened
 from irp_core.report.figures.terms import terms_for
 from irp_core.search.explain import Explanation
 
 _ROC_RESOLUTION = 400
 _MARKED_STEPS = 40
 _GROUPS = 10
+_SUBTITLE_LETTERS = 75
+
+
+def _subset_chart(explanation: Explanation, *labels: str) -> tuple[Figure, Axes]:
+    """A chart that names its SNPs, since it may be seen without the page."""
+    figure, axes = chart(*labels)
+    names = explanation.cells.names
+    named = " × ".join(shortened(name, 16) for name in names)
+    subtitle = named if len(named) <= _SUBTITLE_LETTERS else f"{len(names)} SNPs"
+    figure.text(0.02, 0.905, subtitle, size=8.5, color=MUTED)
+    return figure, axes
 
 
 def path_chart(explanation: Explanation, binary: bool) -> Figure:
     """The score at each step against the regression's. Step 0, a constant, shows only if alone."""
     terms, record, path = terms_for(binary), explanation.record, explanation.path
-    figure, axes = chart(f"{terms.score} along the path", "IRP step", f"Held-out {terms.score}")
+    figure, axes = _subset_chart(
+        explanation, f"{terms.score} along the path", "IRP step", f"Held-out {terms.score}"
+    )
     steps = np.arange(min(1, len(path) - 1), len(path))
     marker = "o" if len(steps) <= _MARKED_STEPS else ""
     axes.plot(steps, path[steps], color=ORANGE, marker=marker, markersize=3, label="IRP")
@@ -49,7 +63,9 @@ def _thinned(curve: np.ndarray) -> np.ndarray:
 def roc_chart(explanation: Explanation, trait: np.ndarray) -> Figure:
     """Both models' ROC curves."""
     record, (person, irp, baseline) = explanation.record, explanation.predictions
-    figure, axes = chart("ROC curves, held out", "False positive rate", "True positive rate")
+    figure, axes = _subset_chart(
+        explanation, "ROC curves, held out", "False positive rate", "True positive rate"
+    )
     axes.plot([0, 1], [0, 1], color=FAINT)
     for scores, colour, dashes, label in [
         (irp, ORANGE, "-", f"IRP: AUC {record['score']:.3f}"),
@@ -71,7 +87,9 @@ def _group_means(predicted: np.ndarray, observed: np.ndarray) -> list[np.ndarray
 def calibration_chart(explanation: Explanation, trait: np.ndarray) -> Figure:
     """The mean of a quantitative trait in each tenth of both models' predictions."""
     record, (person, irp, baseline) = explanation.record, explanation.predictions
-    figure, axes = chart("Predictions by tenths, held out", "Mean prediction", "Mean observed")
+    figure, axes = _subset_chart(
+        explanation, "Predictions by tenths, held out", "Mean prediction", "Mean observed"
+    )
     for predicted, colour, marker, label in [
         (irp, ORANGE, "o", f"IRP: R² {record['score']:z.3f}"),
         (baseline, BLUE, "x", f"Linear regression: R² {record['baseline']:z.3f}"),

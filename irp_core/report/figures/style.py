@@ -61,7 +61,7 @@ def chart(
     title: str, x_label: str, y_label: str, width: float = 400, height: float = 290
 ) -> tuple[Figure, Axes]:
     """A figure with one pair of axes. Everything has a fixed place, which saves a layout pass."""
-    left, right, bottom, top = 62, 14, 44, 32
+    left, right, bottom, top = 62, 14, 44, 38
     figure = blank(width, height)
     box = left / width, bottom / height, 1 - (left + right) / width, 1 - (bottom + top) / height
     axes = figure.add_axes(box)

@@ -1,0 +1,68 @@
+"""The figures of a disease's whole search."""
+
+import csv
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from irp_core.cohort.panel import Panel
+from irp_core.report.figures.manhattan import Named, Screen, manhattan_chart
+from irp_core.report.figures.pairs import pair_chart, pair_map
+from irp_core.report.figures.qq import qq_chart
+from irp_core.report.figures.style import save
+from irp_core.report.subset_table import vocabulary
+from irp_core.search.results import Results
+
+Json = dict[str, Any]
+
+
+def _families(found: Json, binary: bool) -> dict[str, str]:
+    """The fields that decide significance, with the names of their columns."""
+    if found["settings"]["interaction_test"]:
+        return {family: family for family in ("interaction_p", "any_shape_p")}
+    return {"comparison_p_path": f"{vocabulary(binary)[2]}_p_path"}
+
+
+def save_qq(found: Json, panel: Panel, results: Results, folder: Path) -> list[Path]:
+    """Of the sizes that were not scanned: a scan's survivors were picked for small p-values."""
+    records, families = results.records, _families(found, panel.binary)
+    whole = np.isin(records["size"], [s["size"] for s in found["sizes"] if not s["scanned"]])
+    p = {label: records[family][whole] for family, label in families.items()}
+    if min(np.count_nonzero(~np.isnan(values)) for values in p.values()) < 2:
+        return []
+    return [save(folder / "qq.svg", lambda: qq_chart(p))]
+
+
+def save_pairs(found: Json, panel: Panel, results: Results, folder: Path) -> list[Path]:
+    """If any pair has a p-value."""
+    families = _families(found, panel.binary)
+    pairs = pair_map(results, list(families), found["settings"]["alpha"])
+    if pairs is None:
+        return []
+    labels = list(families.values())
+    return [save(folder / "pairs.svg", lambda: pair_chart(pairs, panel.snps.name, labels))]
+
+
+def read_rows(table: Path, most: int) -> list[dict[str, str]]:
+    """The first rows of one of the run's own tables."""
+    with table.open(encoding="utf-8", newline="") as lines:
+        return list(islice(csv.DictReader(lines, delimiter="\t", quoting=csv.QUOTE_NONE), most))
+
+
+def save_manhattan(panel: Panel, prepared: Path, folder: Path) -> list[Path]:
+    """If the SNPs were screened, and any was tested."""
+    if not (prepared / "screen.npz").exists():
+        return []
+    with np.load(prepared / "screen.npz") as stored:
+        screen = Screen(*(stored[field] for field in Screen._fields))
+    rows = read_rows(prepared / "snps.tsv", panel.n_snps)
+    named = [
+        Named(row["snp"], chrom, pos, float(row["p"]))
+        for row, chrom, pos in zip(rows, panel.snps.chrom, panel.snps.pos, strict=True)
+        if row["p"] != "NA"
+    ]
+    if not len(screen.p):
+        return []
+    return [save(folder / "manhattan.svg", lambda: manhattan_chart(screen, named))]

@@ -1,0 +1,1 @@
+"""report.html: what it shows of each disease, and how."""

@@ -1,0 +1,164 @@
+"""A disease's figures, and everything else that the page shows of it as plain data."""
+
+import csv
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from irp_core.cohort.panel import Panel
+from irp_core.report.cell_table import region_columns
+from irp_core.report.figures.pairs import MOST_SNPS
+from irp_core.report.figures.search import read_rows, save_manhattan, save_pairs, save_qq
+from irp_core.report.figures.subset import save_subset_figures
+from irp_core.report.page.choice import choose
+from irp_core.report.subset_table import vocabulary
+from irp_core.search import notes
+from irp_core.search.cells import Cells
+from irp_core.search.evaluate import Settings
+from irp_core.search.explain import explain
+from irp_core.search.results import Results, is_significant
+from irp_core.search.sample import make_sample
+
+Json = dict[str, Any]
+
+MOST_REGIONS = 12
+MOST_SNP_ROWS = 100
+LARGEST_IN_WORDS = 12
+
+_BOUNDS = {
+    "interaction_p": notes.INTERACTION_FLOOR | notes.INTERACTION_BUDGET,
+    "any_shape_p": notes.ANY_SHAPE_FLOOR | notes.ANY_SHAPE_BUDGET,
+}
+_SAID_ELSEWHERE = sum(_BOUNDS.values()) | notes.SCREENED | notes.SCANNED
+
+
+def _known(value: Any) -> Any:
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def _subset(found: Json, panel: Panel, results: Results, row: int, explained: int) -> Json:
+    record, settings = results.records[row], found["settings"]
+    snps, bits = panel.snps.name[results.subset(row)].tolist(), int(record["notes"])
+    fields = dict(zip(record.dtype.names, map(_known, record.item()), strict=True))
+    significant = is_significant(record, settings["alpha"], settings["interaction_test"])
+    return fields | {
+        "row": row,
+        "snps": snps,
+        "significant": bool(significant),
+        "shape_only": bool(
+            record["any_shape_p_adj"] <= settings["alpha"] < record["interaction_p_adj"]
+        ),
+        "explained_by": [snp for axis, snp in enumerate(snps) if explained >> axis & 1],
+        "linked": bool(bits & (notes.CORRELATED | notes.NEARBY)),
+        "bounds": [family for family, mask in _BOUNDS.items() if bits & mask],
+        "note": notes.note_text(bits & ~_SAID_ELSEWHERE) if bits & ~_SAID_ELSEWHERE else "",
+        "replication": None,
+    }
+
+
+def _replicated(line: dict[str, str], settings: Json, binary: bool) -> Json:
+    """A line of replication.tsv under the names of a record's fields."""
+    score, model, test = vocabulary(binary)
+    columns = {
+        "score": f"{score}_irp",
+        "baseline": f"{score}_{model}",
+        "comparison_p_path_adj": f"{test}_p_adj",
+        **{name: name for family in _BOUNDS for name in (family, f"{family}_adj")},
+        "n_people": "n_people",
+    }
+    numbers = {field: float(line[name].replace("NA", "nan")) for field, name in columns.items()}
+    passed = is_significant(numbers, settings["alpha"], settings["interaction_test"])  # type: ignore[arg-type]
+    remarks = [] if line["note"] == "NA" else line["note"].split("; ")
+    bounds = [remark for remark in remarks if " is an upper bound" in remark]
+    return {field: _known(value) for field, value in numbers.items()} | {
+        "significant": passed,
+        "bounds": [remark.split()[0] for remark in bounds],
+        "note": "; ".join(remark for remark in remarks if remark not in bounds),
+    }
+
+
+def _add_replication(subsets: Iterable[Json], table: Path, settings: Json, binary: bool) -> None:
+    by_name = {",".join(subset["snps"]): subset for subset in subsets}
+    with table.open(encoding="utf-8", newline="") as lines:
+        for line in csv.DictReader(lines, delimiter="\t", quoting=csv.QUOTE_NONE):
+            if subset := by_name.get(line["snps"]):
+                subset["replication"] = _replicated(line, settings, binary)
+
+
+def _add_within(named: list[Json]) -> None:
+    """A true triple shows in its pairs as well, so say which named finding holds another."""
+    for subset in named:
+        holds = [set(subset["snps"]) < set(other["snps"]) for other in named]
+        subset["within"] = holds.index(True) + 1 if any(holds) else None
+
+
+def _regions(cells: Cells) -> Json:
+    """The regions of the best step; of very many, those at both ends and the reference."""
+    if len(cells.names) > LARGEST_IN_WORDS:
+        return {"regions": [], "n_regions": 0}
+    regions = cells.regions(cells.best_step)
+    columns, n_regions = region_columns(cells, regions), len(regions.risk)
+    people = np.bincount(regions.of_cell, cells.people)
+    rows = []
+    for region in range(n_regions):
+        words, _, effect = columns["text"][region].rpartition(": ")
+        if min(region, n_regions - 1 - region) < MOST_REGIONS // 2 or effect == "reference":
+            rows.append(
+                {
+                    "words": words,
+                    "effect": effect.removeprefix("OR ").removeprefix("difference "),
+                    "people": int(people[region]),
+                    "cases": int(columns["cases"][region]) if cells.binary else None,
+                    "fit": float(regions.risk[region]),
+                }
+            )
+    return {"regions": rows, "n_regions": n_regions}
+
+
+def _by_kind(files: Iterable[Path]) -> dict[str, str]:
+    return {file.stem.rpartition("-")[2]: file.name for file in files}
+
+
+def _in_full(
+    found: Json, panel: Panel, results: Results, rows: list[int], folder: Path
+) -> Iterable[Json]:
+    if not rows:
+        return
+    settings = Settings.of(found["settings"])._replace(interaction_test=False)
+    sample = make_sample(panel, settings.seed)
+    for number, row in enumerate(rows, 1):
+        if explanation := explain(panel, sample, results.subset(row), settings):
+            files = save_subset_figures(explanation, panel, folder, f"subset-{number}")
+            cells = explanation.cells
+            details = {"row": row, "step": cells.best_step, "risk_alleles": cells.risk_alleles}
+            yield details | {"figures": _by_kind(files), **_regions(cells)}
+
+
+def disease_content(
+    found: Json, panel: Panel, results: Results, prepared: Path, followed_up: Path, folder: Path
+) -> Json:
+    """Draw the figures into `folder`, and return what the templates read."""
+    explained = np.load(followed_up / "explained.npy", mmap_mode="r")
+    choice = choose(found, results.records, explained)
+    subsets = [_subset(found, panel, results, row, int(explained[row])) for row in choice.listed]
+    _add_within([subsets[choice.listed.index(row)] for row in choice.named])
+    if found["replication"]:
+        _add_replication(subsets, followed_up / "replication.tsv", found["settings"], panel.binary)
+    figures = [
+        *save_qq(found, panel, results, folder),
+        *save_pairs(found, panel, results, folder),
+        *save_manhattan(panel, prepared, folder),
+    ]
+    return {
+        "found": found,
+        "vocabulary": vocabulary(panel.binary),
+        "subsets": subsets,
+        "named": choice.named,
+        "in_full": list(_in_full(found, panel, results, choice.in_full, folder)),
+        "figures": _by_kind(figures),
+        "most_mapped": MOST_SNPS,
+        "snps": read_rows(prepared / "snps.tsv", min(panel.n_snps, MOST_SNP_ROWS)),
+    }

@@ -1,0 +1,121 @@
+"""The page: one file, with its figures, style and script inside it."""
+
+import base64
+import hashlib
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from irp_core import __version__
+from irp_core.report.figures.terms import terms_for
+from irp_core.report.page import formats
+from irp_core.report.summary import total
+
+Json = dict[str, Any]
+
+FIGURES = "figures"
+"""The folder of a disease's figures."""
+
+CONTENT = ".page.json"
+"""In that folder: what `disease_content` returned."""
+
+BUDGET = 4_600_000
+"""The bytes that all diseases share. Only their answers may ever go beyond it."""
+
+_TEMPLATES = Path(__file__).parent / "templates"
+
+
+class Detail(NamedTuple):
+    """How much of a disease the page holds. A figure that it cannot hold becomes a link."""
+
+    rows: int
+    subset_figures: int  # of so many leading subsets
+    search_figures: bool
+
+
+_DETAILS = (
+    Detail(1000, 10, True),
+    Detail(100, 2, True),
+    Detail(50, 1, True),
+    Detail(25, 1, False),
+    Detail(25, 0, False),
+    Detail(10, 0, False),
+)
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(_TEMPLATES),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    shown = (formats.p_value, formats.written_p, formats.number, formats.count, formats.abridged)
+    environment.filters |= {function.__name__: function for function in (*shown, formats.series)}
+    return environment
+
+
+def _image(file: Path) -> Json:
+    """As the source of an image, an SVG can run no script and cannot restyle the page."""
+    svg = file.read_bytes()
+    width, height = (round(float(size)) for size in re.findall(rb'="([\d.]+)pt"', svg)[:2])
+    source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+    return {"source": source, "width": width, "height": height}
+
+
+def _context(content: Json, outdir: Path) -> Json:
+    found = content["found"]
+    name, binary = found["disease"], found["account"]["trait"] == "binary"
+    counts = [key for key in found["sizes"][0] if key.startswith("n_")]
+    return {
+        **content,
+        "name": name,
+        "binary": binary,
+        "terms": terms_for(binary),
+        "settings": found["settings"],
+        "account": found["account"],
+        "tested": found["settings"]["interaction_test"],
+        "scanned": [size["size"] for size in found["sizes"] if size["scanned"]],
+        "totals": {key: total(found, key) for key in counts},
+        "by_row": {subset["row"]: subset for subset in content["subsets"]},
+        "image": lambda file: _image(outdir / name / FIGURES / file),
+    }
+
+
+def _size(html: str) -> int:
+    return len(html.encode())
+
+
+def _section(environment: Environment, context: Json, room: float) -> str:
+    """The fullest account of a disease that fits; nothing if none does."""
+    template = environment.get_template("disease.html")
+    for detail in _DETAILS:
+        if _size(html := template.render(context, detail=detail)) <= room:
+            return html
+    return ""
+
+
+def render_page(contents: list[Json], outdir: Path) -> str:
+    """The text of report.html, from each disease's content and the figures under `outdir`."""
+    environment = _environment()
+    environment.globals |= {"version": __version__, "alone": len(contents) == 1}
+    contexts = [_context(content, outdir) for content in contents]
+    answer = environment.get_template("answer.html")
+    room = BUDGET - sum(_size(answer.render(context, has_section=True)) for context in contexts)
+    diseases = []
+    for index, context in enumerate(contexts):
+        section = _section(environment, context, room / (len(contexts) - index))
+        room -= _size(section)
+        opening = answer.render(context, has_section=bool(section))
+        diseases.append({**context, "answer": Markup(opening), "section": Markup(section)})
+    style, script = ((_TEMPLATES / f"report.{kind}").read_text("utf-8") for kind in ("css", "js"))
+    return environment.get_template("page.html").render(
+        diseases=diseases,
+        style=Markup(style),
+        script=Markup(script),
+        script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
