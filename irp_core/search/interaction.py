@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from irp_core.isotonic.table_path import COMPILED_POINTS
 from irp_core.jit import inner, kernel
 from irp_core.search import notes
 from irp_core.search.additive import LARGEST_GIVEN, fit_additive
@@ -69,7 +70,7 @@ def make_tester(work: Workspace, draws: int = DRAWS, split: bool = True) -> Test
 @inner
 def _budget(n_points: int) -> int:
     """The most tables to draw. A fit's cost grows about as this falls; a minute or two in all."""
-    return max(10 * HITS, int(1.5e9 / n_points**1.5))
+    return 10 * HITS if n_points > COMPILED_POINTS else int(1.5e9 / n_points**1.5)
 
 
 @inner
@@ -97,6 +98,16 @@ def _count_hits(
 
 
 @inner
+def _split(tables: Tables, target: Target, levels: int) -> tuple[float, bool]:
+    """T never exceeds Q, which costs no fits. So a huge T may reach the floor by Q's tail alone."""
+    if target.monotone and target.value > 68 + 2 * tables.weighting.n_points:
+        by_q = Target(not target.monotone, target.value, target.tolerance)
+        if tail_probability(tables, by_q, levels)[0] <= FLOOR:
+            return FLOOR, False
+    return tail_probability(tables, target, levels)
+
+
+@inner
 def _estimate(tables: Tables, tester: Tester, result: Any) -> None:
     tolerance = TIED * (1 + tables.weighting.spread + result.any_statistic)
     targets = (
@@ -110,7 +121,7 @@ def _estimate(tables: Tables, tester: Tester, result: Any) -> None:
         p, exact = (hits / draws, True) if hits == HITS else ((hits + 1) / (draws + 1), False)
         levels = (budget - draws) // POPULATION
         if not exact and tester.split and 10.0**-levels < p:
-            p, exact = tail_probability(tables, targets[family], levels)
+            p, exact = _split(tables, targets[family], levels)
         if not exact:
             cause = notes.INTERACTION_FLOOR if p <= FLOOR else notes.INTERACTION_BUDGET
             result.notes |= cause << family

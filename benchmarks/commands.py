@@ -1,0 +1,52 @@
+"""Timing whole commands, the workflow among them."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+ROOT = Path(__file__).parent.parent
+
+# A process inherits its parent's peak memory, so a small one starts the measured command.
+_MEASURE = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, stdout=sys.stderr)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
+
+
+class Cost(NamedTuple):
+    wall: float
+    cpu: float
+    megabytes: float  # of the largest process
+    output: str
+
+
+def measure(command: list[str], folder: Path = ROOT) -> Cost:
+    """Run a command with one BLAS thread."""
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    done = subprocess.run(
+        [sys.executable, "-c", _MEASURE, *command],
+        capture_output=True,
+        text=True,
+        env=os.environ | threads | {"PYTHONPATH": str(ROOT)},
+        cwd=folder,
+    )
+    if done.returncode:
+        raise RuntimeError(f"{command[0]} failed:\n{done.stderr}")
+    wall, cpu, peak = map(float, done.stdout.split())
+    return Cost(wall, cpu, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024), done.stderr)
+
+
+def workflow(prefix: Path, cores: int, snps: Any = "all", **settings: Any) -> Cost:
+    """A whole run in a new folder, from PLINK files to the report."""
+    config = {"diseases": {"d": {"genotypes": str(prefix), "snps": snps}}, **settings}
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "run.json").write_text(json.dumps(config))
+        snakemake = [sys.executable, "-m", "snakemake", "-s", str(ROOT / "Snakefile")]
+        return measure([*snakemake, f"--cores={cores}", "--configfile=run.json"], Path(folder))

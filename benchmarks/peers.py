@@ -1,0 +1,119 @@
+"""The workflow beside PLINK, BitEpi and the tests' row-by-row implementation."""
+
+import importlib
+import math
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.commands import measure, workflow
+from irp_core.cohort.panel import Panel, load_panel
+from irp_core.cohort.prepare import prepare
+from irp_core.cohort.simulate import simulate_cohort
+from irp_core.config import resolve_config
+from validation.pages import table
+
+THREADS = 2
+BITEPI = "bitepi==0.1.9"
+
+
+def _cohort(folder: Path, n_snps: int, missing_rate: float = 0.0) -> Path:
+    prefix = folder / f"snps{n_snps}-missing{missing_rate:.0%}"
+    simulate_cohort(prefix, n_snps=n_snps, missing_rate=missing_rate)
+    return prefix
+
+
+def _panel(prefix: Path) -> Panel:
+    config = resolve_config({"diseases": {"d": {"genotypes": str(prefix), "snps": "all"}}})
+    folder = Path(tempfile.mkdtemp(dir=prefix.parent))
+    prepare("d", config["diseases"]["d"], config["seed"], folder)
+    return load_panel(folder)
+
+
+def _plink(prefix: Path, *test: str) -> float:
+    files = ["--bfile", str(prefix), "--out", str(prefix)]
+    return measure(["plink1.9", *files, *test, "--threads", str(THREADS)]).wall
+
+
+def _bitepi(prefix: Path) -> float:
+    """Its compiled core alone, on a ready-made input file, with a threshold that nothing passes."""
+    install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", BITEPI]
+    subprocess.run([*install, "--target", str(prefix.parent)], check=True, capture_output=True)
+    panel = _panel(prefix)
+    names, genotypes = ["", *panel.snps.name], panel.genotypes(np.arange(panel.n_snps))
+    with (prefix.parent / "bitepi.csv").open("w") as out:
+        for name, row in zip(names, [panel.people.trait.astype(int), *genotypes], strict=True):
+            print(name, *row.tolist(), sep=",", file=out)
+    arguments = f"bitepi -i bitepi.csv -o bitepi-out -p3 0.9 -t {THREADS}"
+    code = f"import bitepimodule; bitepimodule.bitepi(' ', {arguments!r})"
+    cost = measure([sys.executable, "-c", code], prefix.parent)
+    if "ERROR" in cost.output:  # It exits with status 0 all the same.
+        raise RuntimeError(cost.output)
+    return cost.wall
+
+
+def _row_by_row(prefix: Path, size: int) -> float:
+    """The time that all subsets would take, from twenty of them."""
+    cross_validate = importlib.import_module("tests.search.row_by_row").cross_validate
+    panel, rng = _panel(prefix), np.random.default_rng(0)
+    subsets = np.sort([rng.choice(panel.n_snps, size, replace=False) for _ in range(21)])
+    cross_validate(panel, subsets[0])
+    start = time.perf_counter()
+    for subset in subsets[1:]:
+        cross_validate(panel, subset)
+    return (time.perf_counter() - start) / len(subsets[1:]) * math.comb(panel.n_snps, size)
+
+
+def _row(work: str, ours: float, peer: str, theirs: float, target: float | None) -> list[str]:
+    goal = "" if target is None else f"{target:.3g}{'' if theirs / ours >= target else ': missed'}"
+    speed = f"{theirs / ours:,.{0 if theirs > 100 * ours else 2}f}"
+    return [work, f"{ours:,.1f}", peer, f"{theirs:,.1f}", f"**{speed}**", goal]
+
+
+def _scans(folder: Path, n_for_pairs: int, n_for_triples: int) -> list[list[str]]:
+    rows, boost = [], ("--fast-epistasis", "boost")
+    for missing_rate, target in ((0.0, 3), (0.01, None)):
+        prefix = _cohort(folder, n_for_pairs, missing_rate)
+        ours = workflow(prefix, THREADS, scan=True, subset_sizes=[2]).wall
+        work = (
+            "the same, 1% missing calls" if missing_rate else f"scan, pairs of {n_for_pairs:,} SNPs"
+        )
+        rows.append(_row(work, ours, f"PLINK `{' '.join(boost)}`", _plink(prefix, *boost), target))
+    prefix = _cohort(folder, n_for_triples)
+    ours = workflow(prefix, THREADS, scan=True, subset_sizes=[3]).wall
+    return [
+        *rows,
+        _row(f"scan, triples of {n_for_triples} SNPs", ours, "BitEpi", _bitepi(prefix), 3),
+    ]
+
+
+def _evaluations(folder: Path, n_for_pairs: int, n_for_triples: int) -> list[list[str]]:
+    prefix, peer = _cohort(folder, n_for_pairs), "PLINK `--epistasis`"
+    plink = _plink(prefix, "--epistasis")
+    compared = workflow(prefix, THREADS, subset_sizes=[2], interaction_test=False).wall
+    tested, alone = (workflow(prefix, cores, subset_sizes=[2]).wall for cores in (THREADS, 1))
+    prefix = _cohort(folder, n_for_triples)
+    triples = workflow(prefix, 1, subset_sizes=[3], interaction_test=False).wall
+    comparison = "SNPs: 10-fold IRP, logistic, DeLong"
+    return [
+        _row(f"pairs of {n_for_pairs:,} {comparison}", compared, peer, plink, 1),
+        _row("the same with the interaction test", tested, peer, plink, 1 / 6),
+        _row("the same", tested, "itself on one core", alone, 1.8),
+        _row(
+            f"triples of {n_for_triples} {comparison}; one core",
+            *(triples, "row by row", _row_by_row(prefix, 3), 500),
+        ),
+    ]
+
+
+def run(quick: bool) -> str:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        workflow(_cohort(folder, 10), THREADS, scan=True, subset_sizes=[2])  # fills the caches
+        rows = _scans(folder, *((2000, 150) if quick else (20_000, 800)))
+        rows += _evaluations(folder, *((200, 30) if quick else (1500, 120)))
+    return table(["work", "ours, s", "peer", "peer, s", "times as fast", "target"], rows)

@@ -1,0 +1,100 @@
+"""How time and memory grow with the people and with the subsets."""
+
+import math
+import os
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.commands import Cost, measure
+from benchmarks.workloads import microseconds, random_genotypes, random_subsets
+from irp_core.cohort.simulate import simulate_cohort
+from irp_core.config import resolve_config
+from irp_core.search.evaluate import Evaluator, Settings
+from irp_core.search.linkage import max_r2
+from irp_core.search.sample import make_sample
+from irp_core.search.table import count
+from irp_core.stages.paths import batch_files
+from irp_core.stages.schedule import Schedule
+from validation.cohorts import make_panel
+from validation.pages import table
+
+
+class _Run:
+    """A simulated cohort whose jobs can be measured one at a time."""
+
+    def __init__(
+        self, folder: Path, n_people: int, n_snps: int, covariates: int = 0, **settings: Any
+    ) -> None:
+        folder = Path(tempfile.mkdtemp(dir=folder))
+        cases = n_people * 2 // 5
+        simulate_cohort(folder / "c", n_cases=cases, n_controls=n_people - cases, n_snps=n_snps)
+        disease = {"genotypes": str(folder / "c"), "snps": "all"}
+        if covariates:
+            values = np.random.default_rng(0).normal(size=(n_people, covariates)).round(4)
+            lines = (f"id{i} id{i} {' '.join(map(str, row))}\n" for i, row in enumerate(values, 1))
+            (folder / "covar").write_text("".join(lines))
+            disease["covariates"] = str(folder / "covar")
+        settings = {"outdir": str(folder), "subset_sizes": [2], **settings}
+        config = resolve_config({"diseases": {"d": disease}, **settings})
+        self.plan = Schedule(config, cores=1, wait=lambda *_: None).plan
+        self.plan.save()
+        self.plan.paths("d").logs.mkdir(parents=True)
+        self.prepared = self.job("prepare")
+
+    def job(self, stage: str, *arguments: object) -> Cost:
+        files = str(self.plan.file), str(self.plan.paths("d").logs / "job.log")
+        command = [sys.executable, "-m", "irp_core.stages", *files, stage, "d"]
+        return measure([*command, *map(str, arguments)])
+
+
+def _people(cohorts: tuple[int, ...]) -> str:
+    rows = []
+    for n_people in cohorts:
+        rng = np.random.default_rng(0)
+        panel = make_panel(random_genotypes(30, n_people, rng), np.arange(n_people) % 5 < 2)
+        evaluator = Evaluator(make_sample(panel, 1), 3, Settings())
+        subsets, (sample, counts, *_) = random_subsets(30, 3, 1000, rng), evaluator.work
+
+        def count_all(subsets: np.ndarray, sample: Any = sample, counts: Any = counts) -> None:
+            for subset in subsets:
+                count(sample, subset, counts)
+                max_r2(sample.planes, subset)
+
+        counting, whole = (microseconds(work, subsets) for work in (count_all, evaluator.compare))
+        rows.append([f"{n_people:,}", f"{counting:.0f}", f"{whole - counting:.0f}"])
+    return table(["people", "counting a triple and its r², µs", "cross-validating it, µs"], rows)
+
+
+def _jobs(folder: Path, shrink: int) -> str:
+    jobs = {}
+    run = _Run(folder, 5000, 1000 // shrink, interaction_test=False)
+    n_pairs = math.comb(1000 // shrink, 2)
+    for n_batches in (n_pairs, 10, 1):
+        jobs[f"evaluate {n_pairs // n_batches:,} of the pairs"] = run.job("evaluate", 0, n_batches)
+    many = 50_000 // shrink
+    run = _Run(folder, many, 8, covariates=10, subset_sizes=[4])
+    jobs[f"evaluate four-SNP subsets; {many:,} people, 10 covariates"] = run.job("evaluate", 0, 7)
+    run = _Run(folder, many, 4000 // shrink, scan=True)
+    jobs[f"prepare {4000 // shrink:,} SNPs; {many:,} people"] = run.prepared
+    jobs["scan their pairs"] = run.job("scan", 2, 0, 1)
+
+    n_snps, n_batches = 3162 // shrink, 200
+    run = _Run(folder, 5000, n_snps)
+    run.job("evaluate", 0, n_batches)
+    first, *others = batch_files(run.plan.paths("d").evaluated, n_batches)
+    for other in others:
+        os.link(first, other)
+    jobs[f"collect {math.comb(n_snps, 2):,} rows (copies of one batch)"] = run.job("collect")
+    jobs |= {f"{stage} for them": run.job(stage) for stage in ("follow_up", "tables", "figures")}
+    rows = ([name, f"{cost.cpu:.1f}", f"{cost.megabytes:,.0f}"] for name, cost in jobs.items())
+    return table(["job", "CPU, s", "peak MB"], rows)
+
+
+def run(quick: bool) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        jobs = _jobs(Path(folder), 10 if quick else 1)
+    return _people((5000, 50_000) if quick else (5000, 50_000, 500_000)) + "\n" + jobs

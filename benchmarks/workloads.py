@@ -1,0 +1,93 @@
+"""The paper's workload, and what one subset costs to evaluate in full."""
+
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import statsmodels.api as sm
+from threadpoolctl import threadpool_limits
+
+from benchmarks.commands import workflow
+from irp_core.cohort.simulate import DEMO_RISK_SNPS, simulate_demo
+from irp_core.search.evaluate import Evaluator, Settings
+from irp_core.search.sample import make_sample
+from validation.cohorts import make_panel
+from validation.pages import table
+
+N_PEOPLE, N_SNPS = 5000, 100
+
+_CASES = (  # trait is binary, covariates, folds, size, subsets timed
+    (True, 0, 10, 2, 4000),
+    (True, 0, 10, 3, 2000),
+    (True, 0, 10, 4, 500),
+    (True, 0, 150, 3, 500),
+    (False, 0, 10, 2, 2000),
+    (False, 0, 10, 3, 300),
+    (True, 10, 10, 2, 100),
+    (True, 10, 10, 3, 100),
+)
+
+
+def microseconds(work: Callable[[np.ndarray], object], subsets: np.ndarray) -> float:
+    """The CPU time for each subset, once the code is loaded."""
+    work(subsets[:1])
+    start = time.process_time()
+    work(subsets)
+    return (time.process_time() - start) / len(subsets) * 1e6
+
+
+def random_subsets(n_snps: int, size: int, count: int, rng: np.random.Generator) -> np.ndarray:
+    return np.sort([rng.choice(n_snps, size, replace=False) for _ in range(count)]).astype(np.int32)
+
+
+def random_genotypes(n_snps: int, n_people: int, rng: np.random.Generator) -> np.ndarray:
+    return rng.binomial(2, rng.uniform(0.05, 0.5, (n_snps, 1)), (n_snps, n_people)).astype(np.uint8)
+
+
+def _row(binary: bool, n_covariates: int, folds: int, size: int, count: int) -> list[object]:
+    rng = np.random.default_rng(0)
+    genotypes = random_genotypes(N_SNPS, N_PEOPLE, rng)
+    covariates = rng.normal(size=(N_PEOPLE, n_covariates))
+    trait = 1.0 * (np.arange(N_PEOPLE) < 2000) if binary else rng.normal(size=N_PEOPLE)
+    panel = make_panel(genotypes, trait, folds, covariates if n_covariates else None)
+    evaluator = Evaluator(make_sample(panel, 1), size, Settings())
+
+    def one_fit_each(subsets: np.ndarray) -> None:
+        for subset in subsets:
+            design = np.column_stack([np.ones(N_PEOPLE), genotypes[subset].T, covariates])
+            sm.Logit(trait, design).fit(disp=0) if binary else sm.OLS(trait, design).fit()
+
+    subsets = random_subsets(N_SNPS, size, count, rng)
+    times = [microseconds(work, subsets) for work in (evaluator.compare, evaluator.test)]
+    peer = microseconds(one_fit_each, subsets[:30])
+    kind = "cases and controls" if binary else "quantitative"
+    numbers = (f"{value:,.0f}" for value in (*times, peer))
+    return [kind, n_covariates, folds, size, *numbers, f"{sum(times) / peer:.2f}"]
+
+
+def run(quick: bool) -> str:
+    with threadpool_limits(1):
+        rows = [_row(*case[:4], case[4] // (10 if quick else 1)) for case in _CASES]
+    with tempfile.TemporaryDirectory() as folder:
+        simulate_demo(Path(folder, "cohort"))
+        paper = workflow(
+            Path(folder, "cohort"),
+            cores=2,
+            snps=DEMO_RISK_SNPS,
+            subset_sizes=[3, 4, "all"],
+            folds=10 if quick else 150,
+        )
+    header = [
+        "trait",
+        "covariates",
+        "folds",
+        "SNPs",
+        "cross-validation, µs",
+        "interaction test, µs",
+    ]
+    return table([*header, "one statsmodels fit, µs", "ours in such fits"], rows) + (
+        "\nThe paper's workload (nine SNPs; sizes 3, 4 and all; 150 folds) on the demo cohort took "
+        f"{paper.wall:.0f} s as a whole run on two cores.\n"
+    )
