@@ -1,7 +1,6 @@
 """Boxes, lines and labels placed in points from the top left, for figures that are tables."""
 
 from collections import defaultdict
-from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -68,16 +67,13 @@ class Drawing:
         style = {"ha": "center", "size": size, "color": colour, **style}
         self._labels[tuple(style.items())].append((point, words))
 
-    def key(
-        self, x: float, y: float, colours: Colormap, limits: Point, words: Callable[[float], str]
-    ) -> None:
-        """A colour scale, 160 points wide."""
+    def key(self, x: float, y: float, colours: Colormap, ticks: list[str]) -> None:
+        """A colour scale, 160 points wide, with evenly spaced labels."""
         edges = np.linspace(x, x + 160, colours.N + 1).round(1)
         for level, (start, stop) in enumerate(pairwise(edges)):
             self.box(start, y, stop - start + 0.3, 8, to_hex(colours(level)))
-        for share in (0, 0.5, 1):
-            value = limits[0] + share * (limits[1] - limits[0])
-            self.label(x + 160 * share, y + 16, words(value), 8.5, MUTED)
+        for place, tick in zip(np.linspace(x, x + 160, len(ticks)), ticks, strict=True):
+            self.label(place, y + 16, tick, 8.5, MUTED)
 
     def _add(self, shapes: list[list[Point]], **style: Any) -> None:
         codes = [Path.MOVETO, *[Path.LINETO] * (len(shapes[0]) - 1)] * len(shapes)
@@ -95,10 +91,9 @@ class Drawing:
         return self._figure
 
 
-def shades(colours: Colormap, values: np.ndarray, limits: Point) -> list[str]:
-    """The colour of each value. Those beyond the limits take the limit's."""
+def shades(colours: Colormap, shares: np.ndarray) -> list[str]:
+    """The colour at each share of the scale, from 0 to 1."""
     palette = [to_hex(colour) for colour in colours(np.arange(colours.N))]
-    shares = (values - limits[0]) / (limits[1] - limits[0])
     return [palette[level] for level in (shares * colours.N).clip(0, colours.N - 1).astype(int)]
 
 

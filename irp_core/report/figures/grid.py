@@ -20,6 +20,7 @@ LARGEST_GRID = 4
 FEW_PEOPLE = 10
 """The observed value of a smaller cell is mostly noise, so it gets no colour."""
 
+_SHARES = (0, 0.5, 1)
 _NEUTRAL = "#eef1f4"
 _LEFT, _RIGHT, _KEY = 40, 22, 36
 _TITLE, _STRIP, _AXIS = 36, 14, 42
@@ -39,17 +40,21 @@ class Grid(NamedTuple):
 class Scale(NamedTuple):
     """How risks or means are coloured and written."""
 
-    limits: Point
+    anchors: tuple[float, float, float]  # the values at both ends and in the middle
     words: Callable[[float], str]
+
+    def colours(self, values: np.ndarray) -> list[str]:
+        return shades(DIVERGING, np.interp(values, self.anchors, _SHARES))
+
+    def ticks(self) -> list[str]:
+        return [self.words(anchor) for anchor in self.anchors]
 
 
 def shown_steps(best: int, last: int) -> dict[int, str]:
-    """An early step, the best and the last, each with its names. They may coincide."""
-    early = [(math.ceil((best if best > 1 else last) / 3), "early")]
-    steps: dict[int, str] = {}
-    for step, name in [(best, "best"), (last, "last")]:
-        steps[step] = f"{steps[step]} and {name}" if step in steps else name
-    return dict(sorted((dict(early) | steps).items()))
+    """An early step, the best and the last. With none before the best, the one halfway."""
+    other = {math.ceil(best / 3): "early"} if best > 1 else {math.ceil(last / 2): "halfway"}
+    steps = other | {last: "last"} | {best: "best and last" if best == last else "best"}
+    return dict(sorted(steps.items()))
 
 
 def _scale(cells: Cells, observed: np.ndarray, fits: list[np.ndarray]) -> Scale:
@@ -57,12 +62,13 @@ def _scale(cells: Cells, observed: np.ndarray, fits: list[np.ndarray]) -> Scale:
     centre = cells.total.sum() / cells.people.sum()
     filled = cells.people >= min(3 * FEW_PEOPLE, cells.people.max())
     reach = np.abs(np.array([observed, *fits])[:, filled] - centre).max() or 0.5
-    limits = centre - reach, centre + reach
+    low, high = centre - reach, centre + reach
     if cells.binary:
-        return Scale(limits, lambda risk: f"{min(max(risk, 0), 1):.0%}")
+        decimals = int(high < 0.2) + int(high < 0.02)
+        return Scale((max(low, 0), centre, min(high, 1)), lambda risk: f"{risk:.{decimals}%}")
     places = max(0, 1 - math.floor(math.log10(2 * reach)))
     form = f"z.{places}f" if places <= 4 and abs(centre) + reach < 1e6 else ".2e"
-    return Scale(limits, lambda mean: format(mean, form))
+    return Scale((low, centre, high), lambda mean: format(mean, form))
 
 
 def _counts(cells: Cells) -> Grid:
@@ -83,7 +89,7 @@ def _grids(cells: Cells) -> tuple[list[Grid], Scale]:
 
     def view(title: str, subtitle: str, values: np.ndarray) -> Grid:
         lines: list[tuple[str, ...]] = [(scale.words(value),) for value in values]
-        return Grid(title, subtitle, shades(DIVERGING, values, scale.limits), lines)
+        return Grid(title, subtitle, scale.colours(values), lines)
 
     seen = view("Observed", "share of cases" if cells.binary else "mean", observed)
     for cell in np.flatnonzero(cells.people < FEW_PEOPLE):
@@ -175,7 +181,7 @@ def _draw_rows(
 
 def _draw_key(drawing: Drawing, cells: Cells, scale: Scale, y: float) -> None:
     drawing.label(_LEFT + 34, y + 4, terms_for(cells.binary).fit.capitalize(), ha="right")
-    drawing.key(_LEFT + 42, y, DIVERGING, scale.limits, scale.words)
+    drawing.key(_LEFT + 42, y, DIVERGING, scale.ticks())
     alleles = zip(cells.names, cells.risk_alleles, strict=True)
     counted = ", ".join(f"{shortened(allele, 6)} at {shortened(name)}" for name, allele in alleles)
     notes = [f"Axes count copies of {counted}."]

@@ -60,8 +60,8 @@ def pair_chart(pairs: PairMap, all_names: np.ndarray, labels: Sequence[str]) -> 
     drawing.label(8, 12, "Pairs of SNPs", 11, ha="left", weight="bold")
     shown = ~np.eye(n, dtype=bool) if len(labels) == 2 else np.tri(n, k=-1, dtype=bool)
     strength = -np.log10(pairs.p[shown])
-    limits = 0, max(4, 2 * np.ceil(np.nanmax(strength) / 2))
-    colours = shades(SEQUENTIAL, np.nan_to_num(strength), limits)
+    most = max(4, 2 * np.ceil(np.nanmax(strength) / 2))
+    colours = shades(SEQUENTIAL, np.nan_to_num(strength) / most)
     for (row, column), colour in zip(np.argwhere(shown), colours, strict=True):
         x, y = left + column * side, _TOP + row * side
         colour = _UNTESTED if np.isnan(pairs.p[row, column]) else colour
@@ -73,13 +73,13 @@ def pair_chart(pairs: PairMap, all_names: np.ndarray, labels: Sequence[str]) -> 
         middle = (index + 0.5) * side
         drawing.label(left - 4, _TOP + middle, name, size, ha="right")
         drawing.label(left + middle, _TOP + n * side + 4, name, size, ha="right", rotation=90)
-    _draw_key(drawing, limits, labels)
+    _draw_key(drawing, most, labels)
     return drawing.finish()
 
 
-def _draw_key(drawing: Drawing, limits: tuple[float, float], labels: Sequence[str]) -> None:
+def _draw_key(drawing: Drawing, most: float, labels: Sequence[str]) -> None:
     y = _HEIGHT - _KEY + 8
     drawing.label(54, y + 4, "−log₁₀ p", ha="right")
-    drawing.key(62, y, SEQUENTIAL, limits, "{:g}".format)
+    drawing.key(62, y, SEQUENTIAL, ["0", f"{most / 2:g}", f"{most:g}"])
     for index, (where, label) in enumerate(zip(("Below", "Above"), labels, strict=False)):
         drawing.label(244, y + 4 + 12 * index, f"{where}: {label}", 8.5, MUTED, ha="left")

@@ -7,9 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtrc
 
 from irp_core.cohort.panel import Panel
 from irp_core.report.cell_table import region_columns
+from irp_core.report.figures.grid import LARGEST_GRID
 from irp_core.report.figures.pairs import MOST_SNPS
 from irp_core.report.figures.search import read_rows, save_manhattan, save_pairs, save_qq
 from irp_core.report.figures.subset import save_subset_figures
@@ -27,6 +29,7 @@ Json = dict[str, Any]
 MOST_REGIONS = 12
 MOST_SNP_ROWS = 100
 LARGEST_IN_WORDS = 12
+MISFIT_P = 1e-3
 
 _BOUNDS = {
     "interaction_p": notes.INTERACTION_FLOOR | notes.INTERACTION_BUDGET,
@@ -96,8 +99,12 @@ def _add_within(named: list[Json]) -> None:
 
 
 def _regions(cells: Cells) -> Json:
-    """The regions of the best step; of very many, those at both ends and the reference."""
-    if len(cells.names) > LARGEST_IN_WORDS:
+    """The regions of the best step; of very many, those at both ends and the reference.
+
+    Many regions over many SNPs cannot be put into words that anyone would read.
+    """
+    size = len(cells.names)
+    if size > LARGEST_IN_WORDS or (size > LARGEST_GRID and cells.best_step >= MOST_REGIONS):
         return {"regions": [], "n_regions": 0}
     regions = cells.regions(cells.best_step)
     columns, n_regions = region_columns(cells, regions), len(regions.risk)
@@ -118,6 +125,12 @@ def _regions(cells: Cells) -> Json:
     return {"regions": rows, "n_regions": n_regions}
 
 
+def _misfits(record: np.void, cells: Cells) -> bool:
+    """Whether the best monotone model leaves far more of the cells' variation than chance would."""
+    left = record["any_statistic"] - record["statistic"] - 2 * cells.best_step
+    return bool(chdtrc(len(cells.people), left) < MISFIT_P)
+
+
 def _by_kind(files: Iterable[Path]) -> dict[str, str]:
     return {file.stem.rpartition("-")[2]: file.name for file in files}
 
@@ -133,8 +146,14 @@ def _in_full(
         if explanation := explain(panel, sample, results.subset(row), settings):
             files = save_subset_figures(explanation, panel, folder, f"subset-{number}")
             cells = explanation.cells
-            details = {"row": row, "step": cells.best_step, "risk_alleles": cells.risk_alleles}
-            yield details | {"figures": _by_kind(files), **_regions(cells)}
+            yield {
+                "row": row,
+                "step": cells.best_step,
+                "risk_alleles": cells.risk_alleles,
+                "misfits": _misfits(results.records[row], cells),
+                "figures": _by_kind(files),
+                **_regions(cells),
+            }
 
 
 def disease_content(

@@ -51,7 +51,6 @@ def _environment() -> Environment:
         loader=FileSystemLoader(_TEMPLATES),
         autoescape=True,
         undefined=StrictUndefined,
-        trim_blocks=True,
         lstrip_blocks=True,
     )
     shown = (formats.p_value, formats.written_p, formats.number, formats.count, formats.abridged)
