@@ -11,7 +11,7 @@ from irp_core.cohort.people import assemble_cohort
 from irp_core.cohort.selection import Selection, select_snps
 from irp_core.cohort.sources import Settings, input_files
 from irp_core.cohort.tables import write_folds, write_snps
-from irp_core.cohort.text import examples, table_text
+from irp_core.cohort.text import table_text
 from irp_core.cohort.variants import Variants
 
 
@@ -23,7 +23,7 @@ def prepare(name: str, disease: Settings, seed: int, folder: Path) -> None:
     if not variants.human:
         account.warn("Chromosomes are numbered beyond 26, so every number is read as an autosome.")
     selection = select_snps(disease, cohort, account)
-    _explain_losses(disease, selection, variants, account)
+    _explain_shortage(disease, selection, account)
     listed, names = _listing(selection, variants)
     used = listed[: len(selection.used)]
     design = cohort.panel_design(used, account)
@@ -50,14 +50,9 @@ def prepare(name: str, disease: Settings, seed: int, folder: Path) -> None:
     )
 
 
-def _explain_losses(
-    disease: Settings, selection: Selection, variants: Variants, account: Account
-) -> None:
-    """Warn of named SNPs that were dropped, and of too few to search."""
+def _explain_shortage(disease: Settings, selection: Selection, account: Account) -> None:
+    """Warn when too little is left to search."""
     dropped = selection.dropped
-    if dropped and isinstance(disease["snps"], list):
-        reasons = (f"{variants.id[i]}: {reason}" for i, reason in dropped.items())
-        account.warn(f"Left out {counted(len(dropped), 'named SNP')}: {examples(reasons)}.")
     if selection.anchors and all(anchor in dropped for anchor in selection.anchors):
         # A panel without anchors would mean that every subset is wanted.
         dropped |= dict.fromkeys(selection.used.tolist(), "no anchor is left")

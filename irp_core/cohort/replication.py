@@ -44,6 +44,12 @@ def prepare_replication(
             f"{cohort.coding} Name the same trait with `replication.phenotype`."
         )
     same_files = _real_paths(disease) == _real_paths(settings)
+    if disease["phenotype"]["file"] and not settings["phenotype"]["file"]:
+        account.warn(
+            f"The first cohort's trait comes from {disease['phenotype']['file']}, but the "
+            f"replication cohort's from {cohort.genotypes.roster.path}. If that is another trait, "
+            "set `replication.phenotype`."
+        )
     variants, matches = _match(first, cohort, settings, same_files, account)
     signs = np.array([match.sign for match in matches], np.int64)
     design = cohort.panel_design(variants[signs != 0], account)
@@ -86,6 +92,9 @@ def _find(snps: Snps, row: int, lookup: Lookup) -> tuple[int, str]:
         found = [i for i in found if (variants.counted[i], variants.other[i]) == alleles] or found
     if len(found) != 1:
         return -1, "fits several variants of the replication files" if found else _ABSENT
+    ours, theirs = snps.chrom[row], variants.chrom[found[0]]
+    if ours != theirs and 1 <= ours <= 22 and 1 <= theirs <= 22:
+        return -1, f"on chromosome {theirs} in the replication files, not {ours}"
     return found[0], note
 
 

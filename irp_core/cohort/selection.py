@@ -90,12 +90,15 @@ def select_snps(disease: Settings, cohort: Cohort, account: Account) -> Selectio
         selection.sentence = (
             f"The SNPs were named in {where}." if named else "All SNPs of the files were asked for."
         )
-        return selection
-    if path := sources.snp_file(disease):
-        _from_summary(path, disease["snps"], cohort, sieve, selection, account)
     else:
-        _screen(disease, cohort, selection, account)
-    _add_anchors(selection, sieve, account)
+        if path := sources.snp_file(disease):
+            _from_summary(path, disease["snps"], cohort, sieve, selection, account)
+        else:
+            _screen(disease, cohort, selection, account)
+        _add_anchors(selection, sieve, account)
+    if lost := sorted(selection.dropped.keys() & {*listed, *selection.anchors}):
+        reasons = (f"{variants.id[i]}: {selection.dropped[i]}" for i in lost)
+        account.warn(f"Left out {counted(len(lost), 'named SNP')}: {examples(reasons)}.")
     return selection
 
 

@@ -188,6 +188,7 @@ def join_records(files: list[Records]) -> Variants:
     labels = {text: chromosome_label(text, human) for text in spellings}
     codes = _chromosome_codes(set(labels.values()), human)
     a1, a2 = _objects(file.a1 for file in files), _objects(file.a2 for file in files)
+    a1[a1 == "."] = a2[a2 == "."] = "0"  # PLINK 2's and PLINK 1's codes for an unseen allele
     swapped = a2 < a1
     return Variants(
         id=_objects(file.id for file in files),

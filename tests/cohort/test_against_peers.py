@@ -138,7 +138,7 @@ def test_tests_with_covariates_match_plink2(column, data, run, tmp_path):
     ours = result.snps
     model = "linear" if column == "bmi" else "logistic.hybrid"
     theirs = read(f"{column}.glm.{model}").set_index("ID").loc[ours.index]
-    sign = np.where(theirs.A1 == ours.risk_allele, 1, -1)
+    sign = np.where(ours.risk_allele == theirs.A1, 1, -1)
     if column == "bmi":
         np.testing.assert_allclose([ours.beta, ours.p], [sign * theirs.BETA, theirs.P], rtol=2e-5)
         return

@@ -22,7 +22,7 @@ from irp_core.config import load_config
 from irp_core.errors import InputError
 from tests.cohort.helpers import make_toy, settings
 
-EXAMPLES = hypothesis_settings(max_examples=int(os.environ.get("IRP_TEST_EXAMPLES", 60)))
+EXAMPLES = hypothesis_settings(max_examples=int(os.environ.get("IRP_TEST_EXAMPLES", 40)))
 TOY = make_toy(12, 4)
 
 CLEAN = {

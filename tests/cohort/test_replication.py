@@ -103,3 +103,14 @@ def test_errors_name_the_second_cohort(prefix, toy, replicate, tmp_path):
         row[5] = str(i / 7)
     with pytest.raises(InputError, match="is case-control, but"):
         replicate(prefix, {"genotypes": toy.write(tmp_path / "other")})
+
+
+def test_doubts_about_the_second_cohort(prefix, toy, replicate, tmp_path):
+    toy.bim[0][0] = "7"
+    second = {"genotypes": toy.write(tmp_path / "other")}
+    _, result, matching = replicate(
+        prefix, second, phenotype=f"{prefix}.fam", covariates={"columns": "sex"}
+    )
+    assert "on chromosome 7" in matching["rs100"]["note"]
+    assert "`replication.phenotype`" in result.warnings
+    assert "`replication.covariates`" in result.warnings
