@@ -5,13 +5,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from irp_core.report.figures.grid import FEW_PEOPLE
 from irp_core.report.figures.style import BLUE, FAINT, MUTED, ORANGE, chart, shortened
 from irp_core.report.figures.terms import terms_for
 from irp_core.search.explain import Explanation
 
 _ROC_RESOLUTION = 400
 _MARKED_STEPS = 40
-_GROUPS = 10
+_GROUPS = 8
 _SUBTITLE_LETTERS = 75
 
 
@@ -40,10 +41,10 @@ def path_chart(explanation: Explanation, binary: bool) -> Figure:
     axes.axhline(record["baseline"], color=BLUE, linestyle="--", label=regression)
     low, high = (extreme([*path[steps], record["baseline"]]) for extreme in (np.min, np.max))
     span = max(high - low, 0.002)
-    axes.set_ylim(low - 0.42 * span, high + 0.08 * span)  # The legend goes underneath.
+    axes.set_ylim(low - 0.2 * span, high + 0.08 * span)  # The legend goes underneath.
     axes.set_xlim(steps[0] - 0.5 - 0.02 * len(steps), steps[-1] + 0.5 + 0.02 * len(steps))
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
-    axes.legend(loc="lower right")
+    axes.legend(loc="lower center", ncols=3, fontsize=9, handlelength=1.6, columnspacing=1)
     return figure
 
 
@@ -78,18 +79,21 @@ def roc_chart(explanation: Explanation, trait: np.ndarray) -> Figure:
     return figure
 
 
-def _group_means(predicted: np.ndarray, observed: np.ndarray) -> list[np.ndarray]:
-    edges = np.quantile(predicted, np.arange(1, _GROUPS) / _GROUPS)
-    _, group = np.unique(np.searchsorted(edges, predicted), return_inverse=True)
-    return [np.bincount(group, values) / np.bincount(group) for values in (predicted, observed)]
+def _group_means(predicted: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """[predicted or observed, group]. Groups of equal size would split a region by fold."""
+    edges = np.linspace(*np.quantile(predicted, [0.01, 0.99]), _GROUPS + 1)[1:-1]
+    group = np.searchsorted(edges, predicted)
+    people = np.bincount(group)
+    filled = people >= min(FEW_PEOPLE, people.max())
+    sums = np.array([np.bincount(group, values) for values in (predicted, observed)])
+    return sums[:, filled] / people[filled]
 
 
 def calibration_chart(explanation: Explanation, trait: np.ndarray) -> Figure:
-    """The mean of a quantitative trait in each tenth of both models' predictions."""
+    """The mean of a quantitative trait among people whom a model predicts alike."""
     record, (person, irp, baseline) = explanation.record, explanation.predictions
-    figure, axes = _subset_chart(
-        explanation, "Predictions by tenths, held out", "Mean prediction", "Mean observed"
-    )
+    labels = "Calibration, held out", "Mean prediction", "Mean observed"
+    figure, axes = _subset_chart(explanation, *labels)
     for predicted, colour, marker, label in [
         (irp, ORANGE, "o", f"IRP: R² {record['score']:z.3f}"),
         (baseline, BLUE, "x", f"Linear regression: R² {record['baseline']:z.3f}"),

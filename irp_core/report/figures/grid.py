@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from irp_core.report.figures.drawing import LETTER_WIDTH, Drawing, Point, ink_on, shades
-from irp_core.report.figures.style import DIVERGING, FAINT, INK, MUTED, shortened
+from irp_core.report.figures.style import DIVERGING, INK, MUTED, shortened
 from irp_core.report.figures.terms import terms_for
 from irp_core.search.cells import Cells
 
@@ -66,7 +66,7 @@ def _scale(cells: Cells, observed: np.ndarray, fits: list[np.ndarray]) -> Scale:
     if cells.binary:
         decimals = int(high < 0.2) + int(high < 0.02)
         return Scale((max(low, 0), centre, min(high, 1)), lambda risk: f"{risk:.{decimals}%}")
-    places = max(0, 1 - math.floor(math.log10(2 * reach)))
+    places = max(0, 1 - math.floor(math.log10(reach / 2)))
     form = f"z.{places}f" if places <= 4 and abs(centre) + reach < 1e6 else ".2e"
     return Scale((low, centre, high), lambda mean: format(mean, form))
 
@@ -131,7 +131,7 @@ def _draw_cells(
     for genotype in product(*map(range, layout.counts)):
         x, y = layout.corner(origin, genotype)
         if (cell := cell_of.get(genotype)) is None:
-            drawing.label(x + width / 2, y + height / 2, "–", size, FAINT)
+            drawing.label(x + width / 2, y + height / 2, "–", size, MUTED)
             continue
         drawing.box(x + 0.5, y + 0.5, width - 1, height - 1, grid.colours[cell])
         for index, line in enumerate(lines := grid.lines[cell]):

@@ -54,7 +54,7 @@ def pair_chart(pairs: PairMap, all_names: np.ndarray, labels: Sequence[str]) -> 
     names, n = [shortened(name, 16) for name in all_names[pairs.snps].tolist()], len(pairs.snps)
     size = 9 if n <= 20 else 7
     margin = 12 + LETTER_WIDTH * size * max(map(len, names))
-    side = round(min((_HEIGHT - _TOP - _KEY - margin) / n, 44), 1)
+    side = round((_HEIGHT - _TOP - _KEY - margin) / n, 1)
     left = max(margin, (_WIDTH - n * side + margin) / 2 - 10)
     drawing = Drawing(_WIDTH, _HEIGHT)
     drawing.label(8, 12, "Pairs of SNPs", 11, ha="left", weight="bold")
@@ -67,7 +67,7 @@ def pair_chart(pairs: PairMap, all_names: np.ndarray, labels: Sequence[str]) -> 
         colour = _UNTESTED if np.isnan(pairs.p[row, column]) else colour
         drawing.box(x, y, side - 0.6, side - 0.6, colour)
         if pairs.significant[row, column]:
-            drawing.label(x + side / 2 - 0.3, y + side / 2 - 0.3, "•", size + 2, ink_on(colour))
+            drawing.label(x + side / 2 - 0.3, y + side / 2 - 0.3, "•", 2 * size - 3, ink_on(colour))
     drawing.line((left, _TOP), (left + n * side, _TOP + n * side), MUTED, 0.6)
     for index, name in enumerate(names):
         middle = (index + 0.5) * side

@@ -1,10 +1,13 @@
 """Numbers and lists as a reader expects them."""
 
+import re
 from collections.abc import Sequence
+from decimal import Decimal
 
 NOTHING = "–"
 MOST_NAMES = 12
 
+_THIN = "\N{NARROW NO-BREAK SPACE}"
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -14,21 +17,20 @@ def p_value(p: float | None, is_bound: bool = False) -> str:
         return NOTHING
     if p >= 1:
         return "1"
-    digits, _, power = f"{p:.1e}".partition("e")
-    words = f"{p:#.2g}" if int(power) >= -3 else f"{digits} × 10{_superscript(int(power))}"
-    return f"{'≤ ' * is_bound}{words}".replace(" ", "\N{NARROW NO-BREAK SPACE}")
+    words = f"{p:#.2g}" if float(f"{p:.1e}") >= 0.001 else _with_power(f"{p:.1e}")
+    return f"≤{_THIN}{words}" if is_bound else words
 
 
-def _superscript(number: int) -> str:
-    return str(number).translate(_SUPERSCRIPTS)
+def _with_power(scientific: str) -> str:
+    digits, _, power = scientific.partition("e")
+    return f"{digits}{_THIN}×{_THIN}10{str(int(power)).translate(_SUPERSCRIPTS)}"
 
 
 def written_p(text: str) -> str:
     """A p-value from a table, where it may be too small for a float."""
-    digits, _, power = text.partition("e")
-    if power and int(power) < -300:
-        return p_value(float(f"{digits}e-9")).replace("⁻⁹", _superscript(int(power)))
-    return p_value(None if text == "NA" else float(text))
+    if text == "NA":
+        return NOTHING
+    return p_value(float(text)) if float(text) > 1e-300 else _with_power(f"{Decimal(text):.1e}")
 
 
 def number(value: float | str | None, form: str = "z.3f") -> str:
@@ -44,6 +46,11 @@ def count(value: float, singular: str = "", plural: str = "") -> str:
     return f"{int(value):,} {noun}".rstrip()
 
 
+def conditions(words: str) -> str:
+    """A region's words, which may break between conditions but not within one."""
+    return re.sub(r" ([=≤≥]) ", "\N{NO-BREAK SPACE}\\1\N{NO-BREAK SPACE}", words)
+
+
 def abridged(names: Sequence[str]) -> list[str]:
     """The names, or the first few and how many more there are."""
     if len(names) <= MOST_NAMES:
@@ -55,3 +62,10 @@ def series(items: Sequence[object], joint: str = "and") -> str:
     """`a, b and c`."""
     *others, last = abridged([str(item) for item in items]) or [""]
     return f"{', '.join(others)} {joint} {last}" if others else last
+
+
+FILTERS = {
+    function.__name__: function
+    for function in (p_value, written_p, number, count, conditions, abridged, series)
+}
+"""For the templates."""

@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from irp_core import __version__
 from irp_core.report.figures.terms import terms_for
-from irp_core.report.page import formats
+from irp_core.report.page.formats import FILTERS
 from irp_core.report.summary import total
 
 Json = dict[str, Any]
@@ -36,14 +36,15 @@ class Detail(NamedTuple):
     search_figures: bool
 
 
-_DETAILS = (
-    Detail(1000, 10, True),
-    Detail(100, 2, True),
-    Detail(50, 1, True),
-    Detail(25, 1, False),
-    Detail(25, 0, False),
-    Detail(10, 0, False),
-)
+_LEAST_ROOM = 40_000
+_DETAILS = {  # Each by the fewest bytes with which it is worth trying.
+    400_000: Detail(1000, 10, True),
+    300_000: Detail(100, 2, True),
+    200_000: Detail(50, 1, True),
+    120_000: Detail(25, 1, False),
+    60_000: Detail(25, 0, False),
+    _LEAST_ROOM: Detail(10, 0, False),
+}
 
 
 def _environment() -> Environment:
@@ -53,8 +54,7 @@ def _environment() -> Environment:
         undefined=StrictUndefined,
         lstrip_blocks=True,
     )
-    shown = (formats.p_value, formats.written_p, formats.number, formats.count, formats.abridged)
-    environment.filters |= {function.__name__: function for function in (*shown, formats.series)}
+    environment.filters.update(FILTERS)
     return environment
 
 
@@ -92,8 +92,8 @@ def _size(html: str) -> int:
 def _section(environment: Environment, context: Json, room: float) -> str:
     """The fullest account of a disease that fits; nothing if none does."""
     template = environment.get_template("disease.html")
-    for detail in _DETAILS:
-        if _size(html := template.render(context, detail=detail)) <= room:
+    for least, detail in _DETAILS.items():
+        if least <= room and _size(html := template.render(context, detail=detail)) <= room:
             return html
     return ""
 
@@ -107,7 +107,8 @@ def render_page(contents: list[Json], outdir: Path) -> str:
     room = BUDGET - sum(_size(answer.render(context, has_section=True)) for context in contexts)
     diseases = []
     for index, context in enumerate(contexts):
-        section = _section(environment, context, room / (len(contexts) - index))
+        share = max(room / (len(contexts) - index), min(room, _LEAST_ROOM))
+        section = _section(environment, context, share)
         room -= _size(section)
         opening = answer.render(context, has_section=bool(section))
         diseases.append({**context, "answer": Markup(opening), "section": Markup(section)})

@@ -1,0 +1,203 @@
+"""What the page says about each kind of run."""
+
+import html
+import json
+import re
+import unicodedata
+
+import numpy as np
+import pytest
+
+from irp_core.cohort.panel import load_panel
+from irp_core.cohort.simulate import Interaction, simulate_cohort
+from irp_core.report.page.content import disease_content
+from irp_core.report.page.formats import p_value
+from irp_core.report.page.render import CONTENT, render_page
+from irp_core.search.results import Results, load_results
+from irp_core.stages import figures, report
+from tests.workflow.running import read_table, run_jobs, snakemake
+
+SNPS = ["snp1", "snp3", "snp5", "snp7"]
+
+
+def words(page):
+    """The text of some HTML, with plain spaces and digits."""
+    page = re.sub(r"<(style|script)>.*?</\1>", "", page, flags=re.DOTALL)
+    page = re.sub(r"</?(a|b|i|span|code)\b[^>]*>", "", page)
+    text = html.unescape(re.sub(r"<[^>]+>", " ", page))
+    return " ".join(unicodedata.normalize("NFKC", text).split())
+
+
+def part(page, key, name):
+    return words(re.search(rf'id="{key}:{name}">(.*?)</section>', page, re.DOTALL)[1])
+
+
+def drawn(plan, name):
+    return {file.stem for file in (plan.outdir / name / "figures").glob("*.svg")}
+
+
+def content(plan, name):
+    return json.loads((plan.outdir / name / "figures" / CONTENT).read_bytes())
+
+
+def reported(folder, config):
+    plan = run_jobs(folder, config)
+    for name in plan.keys:
+        figures.run(plan, name)
+    report.run(plan)
+    return plan, (plan.outdir / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder, planted = tmp_path_factory.mktemp("page"), Interaction(["snp1", "snp3"], 30.0)
+    for seed, name in enumerate(["first", "second"]):
+        people = {"n_cases": 400, "n_controls": 500, "frequency": 0.3}
+        simulate_cohort(folder / name, **people, n_snps=9, interaction=planted, seed=seed)
+    ids = [line.split()[:2] for line in (folder / "first.fam").read_text().splitlines()]
+    numbers = np.random.default_rng(1).normal(size=(len(ids), 2))
+    rows = [["FID", "IID", "height", "age"], *np.hstack([ids, numbers.astype(str)])]
+    (folder / "sheet.txt").write_text("".join(" ".join(row) + "\n" for row in rows))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def config():
+    sheet = {"file": "sheet.txt"}
+    diseases = {
+        "found_": {"snps": SNPS, "replication": {"genotypes": "second"}},
+        "height": {
+            "snps": {"top": 3},
+            "phenotype": sheet | {"column": "height"},
+            "covariates": sheet | {"columns": ["age"]},
+        },
+        "scanned": {"snps": "all", "scan": True},
+        "single": {"snps": SNPS, "subset_sizes": [1]},
+        "empty": {"snps": {"p": 1e-250}},
+    }
+    diseases = {name: {"genotypes": "first", **disease} for name, disease in diseases.items()}
+    return {"subset_sizes": [2], "folds": 4, "alpha": 0.001, "diseases": diseases}
+
+
+@pytest.fixture(scope="module")
+def run(folder, config):
+    return reported(folder, config)
+
+
+def test_the_answer_names_the_finding_with_the_tables_p_value(run):
+    plan, page = run
+    best = read_table(plan.outdir / "found_" / "subsets.tsv").iloc[0]
+    answer = part(page, "answer", "found_")
+    assert "1 of 6 subsets interacts" in answer and "snp1 × snp3 replicated" in answer
+    is_bound = "interaction_p is an upper bound" in str(best.note)
+    assert words(p_value(best.interaction_p_adj, is_bound)) in answer
+    assert "confirms 1 of the 1" in answer and "optimistic" not in answer
+    assert "Warning. Replication cohort: The two cohorts share" in answer
+    assert page.index('id="answer:empty"') < page.index("<article")
+
+
+def test_regions_and_replication_agree_with_their_tables(run):
+    plan, page = run
+    leading = part(page, "leading", "found_")
+    regions = read_table(plan.outdir / "found_" / "regions.tsv")
+    assert len(regions) > 1 and "intervals ignore" in leading
+    for region in regions.itertuples():
+        where, effect = region.text.replace(", or", " or").replace("OR ", "").split(": ")
+        shown = f"{where} {region.cases} {region.controls} {region.irp_risk:.1%} {effect}"
+        assert shown.replace(" ", "") in leading.replace(" ", "")
+    replication = part(page, "replication", "found_")
+    for row in read_table(plan.outdir / "found_" / "replication.tsv").itertuples():
+        names = row.snps.replace(",", " × ")
+        scores = f"{row.auc_irp:.3f} {row.auc_logistic:.3f} {words(p_value(row.delong_p_adj))}"
+        assert re.search(f"{names}((?!snp).)* {scores}", replication)
+
+
+def test_nothing_found_in_a_screened_quantitative_trait(run):
+    plan, page = run
+    answer, methods = part(page, "answer", "height"), part(page, "methods", "height")
+    assert "No interaction found in 3 subsets" in answer and "R2 is optimistic" in answer
+    subset = {f"subset-1-{kind}" for kind in ("grid", "path", "calibration")}
+    assert drawn(plan, "height") == {"qq", "pairs", "manhattan", *subset}
+    for fact in ["900 people", "adjusted for age", "4-fold", "Holm", "rate of 0.001", "below 0.01"]:
+        assert fact in methods
+    for key in ("answer", "leading", "table", "search", "methods"):
+        assert not re.search("AUC|DeLong|logistic|odds", part(page, key, "height"))
+
+
+def test_a_scan_gets_no_qq_plot_and_says_why(run):
+    plan, page = run
+    answer = part(page, "answer", "scanned")
+    assert "1 of 36 subsets" in answer and "AUC is optimistic" in answer
+    assert "qq" not in drawn(plan, "scanned") and "pairs" in drawn(plan, "scanned")
+    assert "no QQ plot of size 2" in part(page, "search", "scanned")
+
+
+def test_what_was_not_tested_is_not_called_absent(run):
+    _, page = run
+    assert "none tested for interaction" in part(page, "answer", "single")
+    assert "no subset to test" in part(page, "answer", "empty")
+    assert "Manhattan plot" in page.partition('id="search:empty"')[2]
+
+
+def test_every_link_leads_somewhere_and_the_prose_is_whole(run):
+    plan, page = run
+    for target in re.findall(r'<a [^>]*href="([^"]+)"', page):
+        inside = target.startswith("#") and page.count(f'id="{target[1:]}"') == 1
+        assert inside or (plan.outdir / target).exists(), target
+    assert not re.findall(r".{20}(?: [.,;] |\bNone\b(?! of)|\bnan\b|[a-z]\.[A-Z])", words(page))
+
+
+def test_without_the_interaction_test_nothing_is_said_to_interact(folder):
+    cohort = {"genotypes": "first", "snps": "all"}
+    diseases = {"pairs": cohort | {"subset_sizes": [2]}, "nine": cohort | {"subset_sizes": "all"}}
+    config = {"outdir": "off", "interaction_test": False, "folds": 3, "diseases": diseases}
+    plan, page = reported(folder, config)
+    assert "The interaction test was off" in part(page, "answer", "pairs")
+    assert not re.search("interacts|Interaction p|No interaction|Besag", words(page))
+    assert drawn(plan, "nine") == {"subset-1-path", "subset-1-roc"}
+
+
+def test_an_xor_pair_at_the_end_of_a_million_rows_leads_a_small_page(run, tmp_path):
+    plan, _ = run
+    paths, known = plan.paths("found_"), content(plan, "found_")
+    few = load_results(paths.collected)
+    records = np.repeat(few.records[[1, 0]], [999_999, 1])
+    records["interaction_p"], records["interaction_p_adj"] = np.linspace(1e-6, 1, 10**6), 1
+    np.save(tmp_path / "explained.npy", np.zeros(10**6, np.int64))
+    found = known["found"] | {"replication": None, "leading": [{"row": row} for row in range(10)]}
+    (folder := tmp_path / "found_" / "figures").mkdir(parents=True)
+    results, panel = Results(records, few.members), load_panel(paths.prepared)
+    million = disease_content(found, panel, results, paths.prepared, tmp_path, folder)
+    page = render_page([known | million], tmp_path)
+    assert len(page.encode()) < 1_000_000
+    assert re.search("snp1 × snp3 .* any-shape test only", part(page, "answer", "found_"))
+    assert "snp1 × snp3 2 interacts: any shape" in part(page, "table", "found_")
+    assert part(page, "leading", "found_").startswith("Leading subsets snp1 × snp3")
+    assert ">Observed<" in (folder / "subset-1-grid.svg").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("n_diseases", [20, 200])
+def test_many_diseases_share_five_megabytes(run, n_diseases):
+    plan, _ = run
+    page = render_page([content(plan, "found_")] * n_diseases, plan.outdir)
+    assert len(page.encode()) < 5_000_000
+    assert page.count("subsets interacts") == n_diseases
+    assert page.count('href="found_/figures/') >= n_diseases
+
+
+def test_snakemakes_report_has_a_caption_for_every_figure(run, folder, config):
+    plan, _ = run
+    snakemake(folder, config | {"outdir": str(plan.outdir)}, "--report", "snakemake.html")
+    made = (folder / "snakemake.html").read_text(encoding="utf-8")
+    captions = [json.loads(text) for text in re.findall(r'"caption": ("(?:\\.|[^"\\])*")', made)]
+    assert len(captions) == sum(len(drawn(plan, name)) for name in plan.keys)
+    assert all(len(words(caption)) > 60 and "problematic" not in caption for caption in captions)
+    assert any(">found_<" in caption for caption in captions)
+
+
+def test_figures_left_by_other_settings_are_drawn_again_to_the_same_page(run):
+    plan, page = run
+    stale = content(plan, "single") | {"key": "other"}
+    (plan.outdir / "height" / "figures" / CONTENT).write_text(json.dumps(stale))
+    report.run(plan)
+    assert (plan.outdir / "report.html").read_text(encoding="utf-8") == page
