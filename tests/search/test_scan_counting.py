@@ -110,7 +110,7 @@ def test_quantitative_sums_follow_the_residuals_outliers_included():
     covariates = rng.normal(size=(2000, 2))
     trait = covariates[:, 0] + rng.lognormal(size=2000)
     panel = make_panel(random_genotypes(rng, np.full(6, 0.2), 2000), trait, 2, covariates)
-    residuals = sm.OLS(trait, sm.add_constant(covariates)).fit().resid
+    residuals = sm.OLS(panel.people.trait, sm.add_constant(panel.people.covariates)).fit().resid
     for subset, sums in zip(*all_tables(panel, 3), strict=True):
         people = brute_force(panel, subset, np.ones(2000))
         np.testing.assert_array_equal(sums[:, 0], people)
