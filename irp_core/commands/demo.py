@@ -24,12 +24,11 @@ def _refuse_to_replace(config: Json) -> None:
 
 def demo(cores: int | None, options: list[str]) -> int:
     """Run the demo in the working directory, and return the exit status."""
-    if options:
-        return run(DEMO_CONFIG, cores, options)
     config = load_config(DEMO_CONFIG)
-    _refuse_to_replace(config)
-    status = run(DEMO_CONFIG, cores, [])
-    if status == 0:
+    if not any(option.startswith(("outdir=", "-d", "--directory")) for option in options):
+        _refuse_to_replace(config)
+    status = run(DEMO_CONFIG, cores, options)
+    if status == 0 and not options:
         (name,) = config["diseases"]
         print("\nThe cohort is simulated, with one interaction. To see it:")
         print(f"  {command('explain', Path(config['outdir']) / name, *DEMO_TRIPLE)}")

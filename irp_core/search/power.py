@@ -21,7 +21,7 @@ from irp_core.search.sample import Sample, make_sample
 LARGEST_ODDS_RATIO = 100.0
 
 _REPLICATES = 2000
-_TESTED = {2: 32, 3: 16, 4: 8}  # in full, at each odds ratio that is calibrated
+_TESTED = {2: (8, 8, 64), 3: (4, 4, 24), 4: (2, 2, 8)}  # [size][round]: studies tested in full
 _CHUNK_WORDS = 1 << 22
 _LADDER = math.log(LARGEST_ODDS_RATIO) / 2.0 ** np.arange(10, -1, -1)
 _HALVINGS = 6
@@ -77,6 +77,7 @@ class Simulator:
         # Near the level, T's and Q's tails fall about as chi-squares with these freedoms do.
         self._freedom = np.array([study.size, 3**study.size - 1 - 2 * study.size])
         self._critical = chdtri(self._freedom, level)[None]  # [tested study, T or Q]
+        self._known: dict[float, np.ndarray] = {}
 
     def draw(self, effect: float) -> np.ndarray:
         """Counts [study, class and cell] for a log odds ratio."""
@@ -102,17 +103,18 @@ class Simulator:
         tested = np.concatenate(list(self._chunks(counts, in_full=True)))
         return np.column_stack([tested["p"], tested["any_p"]])
 
-    def _statistics(self, counts: np.ndarray) -> np.ndarray:
-        tested = np.concatenate(list(self._chunks(counts, in_full=False)))
-        return np.column_stack([tested["statistic"], tested["any_statistic"]])
+    def _statistics(self, effect: float) -> np.ndarray:
+        if effect not in self._known:
+            tested = np.concatenate(list(self._chunks(self.draw(effect), in_full=False)))
+            self._known[effect] = np.column_stack([tested["statistic"], tested["any_statistic"]])
+        return self._known[effect]
 
-    def calibrate(self, effect: float) -> None:
+    def calibrate(self, effect: float, n_tested: int) -> None:
         """Improve the critical values for effects near this one."""
-        counts = self.draw(effect)
-        statistics = self._statistics(counts)
+        statistics = self._statistics(effect)
         margin = (statistics - np.median(self._critical, axis=0)).max(axis=1)
-        nearest = np.argsort(np.abs(margin))[: _TESTED[self._study.size]]
-        p = self.p_values(counts[nearest])
+        nearest = np.argsort(np.abs(margin))[:n_tested]
+        p = self.p_values(self.draw(effect)[nearest])
         wanting = chdtri(self._freedom, self._level) - chdtri(self._freedom, p)
         critical = statistics[nearest] + wanting
         if (testable := ~np.isnan(critical).any(axis=1)).any():
@@ -120,7 +122,7 @@ class Simulator:
 
     def power(self, effect: float) -> float:
         """The share of studies that detect this effect, by the present critical values."""
-        statistics = self._statistics(self.draw(effect))
+        statistics = self._statistics(effect)
         return float((statistics[:, None] >= self._critical).any(axis=2).mean())
 
     def effect_for(self, power: float) -> float | None:
@@ -138,8 +140,8 @@ class Simulator:
 def power_at(study: Study, level: float, odds_ratio: float) -> float:
     """The chance that the interaction is found at this level."""
     simulator, effect = Simulator(study, level), math.log(odds_ratio)
-    for _ in range(3):
-        simulator.calibrate(effect)
+    for n_tested in _TESTED[study.size]:
+        simulator.calibrate(effect, n_tested)
     return simulator.power(effect)
 
 
@@ -147,7 +149,7 @@ def smallest_odds_ratio(study: Study, level: float, power: float) -> float | Non
     """The least odds ratio that has this power. None if it is beyond `LARGEST_ODDS_RATIO`."""
     simulator = Simulator(study, level)
     effect = simulator.effect_for(power)
-    for _ in range(3):
-        simulator.calibrate(effect or _LADDER[-1])
+    for n_tested in _TESTED[study.size]:
+        simulator.calibrate(effect or _LADDER[-1], n_tested)
         effect = simulator.effect_for(power)
     return effect and math.exp(effect)
