@@ -61,6 +61,13 @@ wildcard_constraints:
     batches=r"\d+",
 
 
+def drop_default_rate_limit():
+    """Its timers delay the exit by a second, and each finished job adds one that never stops."""
+    limit = workflow.scheduling_settings.max_jobs_per_timespan
+    if limit and (limit.max_jobs, limit.timespan) == (100, 1):
+        workflow.scheduler.job_rate_limiter = None
+
+
 def job_command(wildcards, threads):
     """Starts every rule's command. Snakemake itself holds BLAS and OpenMP to the threads.
 
