@@ -6,7 +6,8 @@ from pathlib import Path
 
 # The package lies beside the workflow in a checkout, and around it once installed.
 ROOT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).resolve().parent.parent
-if (ROOT / "irp_core").is_dir():
+CHECKOUT = (ROOT / "irp_core").is_dir()
+if CHECKOUT:
     sys.path.insert(0, str(ROOT))
     SEARCHED = filter(None, [str(ROOT), os.getenv("PYTHONPATH")])
     os.environ.update(PYTHONPATH=os.pathsep.join(SEARCHED))
@@ -29,10 +30,12 @@ def wait_for(checkpoint, disease, key):
     return getattr(checkpoints, checkpoint).get(disease=disease, key=key)
 
 
+AS_MODULE = not workflow.modifier.is_main_snakefile()
+GIVEN, LIMITS = workflow.config_settings, workflow.resource_settings
+
 with plain_errors():
-    GIVEN, LIMITS = workflow.config_settings, workflow.resource_settings
     SCHEDULE = Schedule(
-        gather_config(GIVEN.configfiles, GIVEN.config or {}, config),
+        gather_config([] if AS_MODULE else GIVEN.configfiles, GIVEN.config or {}, config),
         cores=LIMITS.nodes or LIMITS.cores or 1,
         wait=wait_for,
         cluster=bool(LIMITS.nodes),
@@ -42,6 +45,8 @@ PLAN = SCHEDULE.plan
 RUN = Run(PLAN)
 if workflow.is_main_process:
     clear_dead_locks(PLAN.outdir)
+    if AS_MODULE and not workflow.output_settings.dryrun:
+        RUN.start()  # Snakemake skips a module's onstart.
 
 DISEASES = list(PLAN.keys)
 ANY = DiseasePaths(PLAN.outdir, "{disease}", dict.fromkeys(KEYED_STAGES, "{key}"))
@@ -49,7 +54,8 @@ LOGS = PLAN.work / ".logs"
 TABLES = ("subsets.tsv", "path.tsv.gz", "snps.tsv", "folds.tsv", "cells.tsv", "regions.tsv")
 
 DEPLOYED = any(method.name == "CONDA" for method in workflow.deployment_settings.deployment_method)
-PYTHON = "python" if DEPLOYED else sys.executable
+# An installed package can be imported only by its own Python.
+PYTHON = "python" if DEPLOYED and CHECKOUT else sys.executable
 JOB = shlex.join([PYTHON, "-P", "-m", "irp_core.stages", str(PLAN.file)])
 
 
