@@ -135,7 +135,7 @@ def _comparison_row(rows: int, dimension: int, limit: int) -> str:
         if math.isinf(peer.seconds):
             cells += [f"over {limit} s", f"over {limit / ours.seconds:,.0f}"]
         elif math.isclose(peer.squared_error, ours.squared_error, rel_tol=1e-6):
-            cells += [f"{peer.seconds:.2f} s", f"{peer.seconds / ours.seconds:,.0f}"]
+            cells += [f"{peer.seconds:.2f} s", f"{peer.seconds / ours.seconds:,.1f}"]
         else:
             raise RuntimeError(f"The fits differ for {rows} rows: {ours} and {peer}")
     return f"| {' | '.join(cells)} |"
