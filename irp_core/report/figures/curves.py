@@ -16,9 +16,11 @@ _GROUPS = 8
 _SUBTITLE_LETTERS = 75
 
 
-def _subset_chart(explanation: Explanation, *labels: str) -> tuple[Figure, Axes]:
+def _subset_chart(
+    explanation: Explanation, title: str, x_label: str, y_label: str
+) -> tuple[Figure, Axes]:
     """A chart that names its SNPs, since it may be seen without the page."""
-    figure, axes = chart(*labels)
+    figure, axes = chart(title, x_label, y_label)
     names = explanation.cells.names
     named = " × ".join(shortened(name, 16) for name in names)
     subtitle = named if len(named) <= _SUBTITLE_LETTERS else f"{len(names)} SNPs"
@@ -81,7 +83,8 @@ def roc_chart(explanation: Explanation, trait: np.ndarray) -> Figure:
 
 def _group_means(predicted: np.ndarray, observed: np.ndarray) -> np.ndarray:
     """[predicted or observed, group]. Groups of equal size would split a region by fold."""
-    edges = np.linspace(*np.quantile(predicted, [0.01, 0.99]), _GROUPS + 1)[1:-1]
+    low, high = np.quantile(predicted, [0.01, 0.99])
+    edges = np.linspace(low, high, _GROUPS + 1)[1:-1]
     group = np.searchsorted(edges, predicted)
     people = np.bincount(group)
     filled = people >= min(FEW_PEOPLE, people.max())
