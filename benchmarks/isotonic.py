@@ -33,7 +33,7 @@ FULL = Plan(
     {2: [12_500, 50_000, 200_000, 800_000], 4: [12_500, 50_000, 200_000], 8: [12_500, 50_000]},
     solver_limit=60,
 )
-QUICK = Plan([1_000], {2: [3_000, 12_000], 4: [3_000, 12_000]}, solver_limit=10)
+QUICK = Plan([12_000], {2: [3_000, 12_000], 4: [3_000, 12_000]}, solver_limit=3)
 
 
 def _reduction(X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
