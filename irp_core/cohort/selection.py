@@ -65,7 +65,13 @@ class Sieve:
 
     def record(self, account: Account) -> None:
         for reason, number in self.removed.items():
-            account.snps_left(reason, account.snps[-1]["left"] - number)
+            before = account.snps[-1]["left"]
+            account.snps_left(reason, before - number)
+            if reason.startswith("Hardy") and 2 * number > before:
+                account.warn(
+                    f"{number:,} of {counted(before, 'SNP')} failed Hardy-Weinberg, as happens in "
+                    "crosses and inbred lines. For those, set `qc: {hwe: 0}`."
+                )
 
 
 def select_snps(disease: Settings, cohort: Cohort, account: Account) -> Selection:
@@ -152,7 +158,7 @@ def _screen(disease: Settings, cohort: Cohort, selection: Selection, account: Ac
     if cohort.design.names:
         test = f"{'a score test' if cohort.binary else test} with the covariates"
     selection.sentence = (
-        f"{_rule(disease['snps'])}, by {test} on these same people. That makes their {measure} "
+        f"{_rule(disease['snps'])}, ranked by {test} on these same people. That makes their {measure} "
         "optimistic; it does not bias the interaction test."
     )
 
@@ -172,7 +178,7 @@ def _from_summary(
     account.snps_left(f"no p-value in {path.name}", len(variants))
     _clump(variants, log10_p[variants], settings, cohort, sieve, selection, account)
     selection.sentence = (
-        f"{_rule(settings)}, by the p-values in {path}. If those come from these same people, "
+        f"{_rule(settings)}, ranked by the p-values in {path}. If those come from these same people, "
         "measures of prediction are optimistic."
     )
 
@@ -209,10 +215,10 @@ def _summary_p_values(
 
 
 def _rule(settings: Settings) -> str:
-    best = f"the best {settings['top']:,} " if settings["top"] else ""
+    most = f"up to {settings['top']:,} " if settings["top"] else ""
     below = f" with p of at most {settings['p']:g}" if settings["p"] else ""
     window = f"within {settings['clump_kb']:g} kb" if settings["clump_kb"] else "on a chromosome"
-    return f"Chose {best}unlinked SNPs (r² at most {settings['clump_r2']:g} {window}){below}"
+    return f"Chose {most}unlinked SNPs (r² at most {settings['clump_r2']:g} {window}){below}"
 
 
 def _ranking(variants: np.ndarray, log10_p: np.ndarray, table: Variants) -> np.ndarray:

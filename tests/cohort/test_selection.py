@@ -175,3 +175,11 @@ def test_bad_summary_statistics(prefix, refusal, tmp_path):
 def test_the_size_hint(keys, n_snps, exact, prefix):
     hint = size_hint(settings(genotypes=prefix, **keys))
     assert (hint.n_people, hint.n_variants, hint.n_snps, hint.exact) == (120, 8, n_snps, exact)
+
+
+def test_a_backcross_is_told_how_to_screen(run, tmp_path):
+    toy = make_toy(600, missing=0)
+    toy.codes[:] = np.random.default_rng(0).integers(2, size=toy.codes.shape)
+    prefix = toy.write(tmp_path / "cross")
+    assert "`qc: {hwe: 0}`" in run(prefix, snps={"top": 3}).warnings
+    assert run(prefix, snps={"top": 3}, qc={"hwe": 0}).panel.n_snps == 3
