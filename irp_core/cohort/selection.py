@@ -158,8 +158,8 @@ def _screen(disease: Settings, cohort: Cohort, selection: Selection, account: Ac
     if cohort.design.names:
         test = f"{'a score test' if cohort.binary else test} with the covariates"
     selection.sentence = (
-        f"{_rule(disease['snps'])}, ranked by {test} on these same people. That makes their {measure} "
-        "optimistic; it does not bias the interaction test."
+        f"{_rule(disease['snps'])}, ranked by {test} on these same people. That makes their "
+        f"{measure} optimistic; it does not bias the interaction test."
     )
 
 
@@ -178,8 +178,8 @@ def _from_summary(
     account.snps_left(f"no p-value in {path.name}", len(variants))
     _clump(variants, log10_p[variants], settings, cohort, sieve, selection, account)
     selection.sentence = (
-        f"{_rule(settings)}, ranked by the p-values in {path}. If those come from these same people, "
-        "measures of prediction are optimistic."
+        f"{_rule(settings)}, ranked by the p-values in {path}. If those come from these same "
+        "people, measures of prediction are optimistic."
     )
 
 
