@@ -17,7 +17,7 @@ from rich.table import Table
 from irp_core.commands.progress import Progress, Status
 from irp_core.commands.terminal import COMPILING, after, duration, make_console
 
-_LOADING_SECONDS = 4.0  # A compile job that takes longer has found nothing in the cache.
+_LOADING_SECONDS = 8.0  # A compile job that takes longer has found nothing in the cache.
 _LINE_SECONDS = 60.0  # between two lines of progress, where there is no terminal for a bar
 _DOING = {
     "compile": "Compiling",
@@ -36,7 +36,8 @@ def _status_words(status: Status) -> str:
     doing = next((words for rule, words in _DOING.items() if rule in status.running), "")
     if not doing and status.running:
         doing = "Writing the results"
-    left = "" if doing == "Compiling" else f"about {duration(status.seconds_left)} left"
+    is_known = status.seconds_left and doing != "Compiling"
+    left = f"about {duration(status.seconds_left)} left" if is_known else ""
     return f"{int(100 * status.share):3}%  {', '.join(filter(None, [doing, left]))}"
 
 

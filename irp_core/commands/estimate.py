@@ -6,7 +6,7 @@ from irp_core.stages.sizing import count_batches, scan_seconds
 JOB_SECONDS = 1.5
 """Starting a job, and doing one that is not a batch."""
 
-_SINGLE_JOBS = 8
+_SINGLE_JOBS = 10
 
 
 def search_seconds(problem: Problem) -> float:

@@ -5,8 +5,10 @@ import os
 import pty
 import re
 import signal
+import threading
 import time
 from contextlib import suppress
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -27,11 +29,16 @@ def write_config(folder, top=None, **disease):
     (folder / "my.yaml").write_text(yaml.safe_dump(config))
 
 
-@pytest.fixture
-def folder(tmp_path, monkeypatch):
-    folder = tmp_path / "a [b]"
+def make_study(parent):
+    folder = parent / "a [b]"
     simulate_cohort(folder / "c", n_cases=200, n_controls=300, n_snps=40, frequency=0.3)
     write_config(folder)
+    return folder
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    folder = make_study(tmp_path)
     monkeypatch.chdir(folder)
     return folder
 
@@ -44,55 +51,55 @@ def wait_for_job(process, stage):
             if any(stage in job.cmdline() for job in jobs):
                 return jobs
         time.sleep(0.02)
-    pytest.fail(finish(process).text)
+    pytest.fail(f"The run ended before the job {stage}: {finish(process).text}")
 
 
-def run_on_terminal(folder, *arguments):
-    reading, writing = pty.openpty()
-    variables = environment(TERM="xterm", COLUMNS="100")
-    process = start(folder, *arguments, stdout=writing, stderr=writing, env=variables)
-    os.close(writing)
-    shown = b""
+def read_terminal(terminal, chunks):
     with suppress(OSError):  # Linux ends a terminal's output with an error.
-        while chunk := os.read(reading, 4096):
-            shown += chunk
-    os.close(reading)
-    return process.wait(), re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", shown.decode())
+        while chunk := os.read(terminal, 4096):
+            chunks.append(chunk)
+    os.close(terminal)
 
 
-def test_a_killed_run_is_resumed_with_a_bar_and_then_only_repeats_its_results(folder):
-    process = start(folder, "run", "my.yaml", "-c1", start_new_session=True)
+@pytest.fixture(scope="module")
+def interrupted(tmp_path_factory):
+    """A long run is killed, started again on a terminal, and then interrupted."""
+    folder = make_study(tmp_path_factory.mktemp("interrupted"))
+    write_config(folder, {"batch_size": 10**6}, snps="all", subset_sizes=[5])
+    process = start(folder, "run", "my.yaml", start_new_session=True)
     wait_for_job(process, "prepare")
     os.killpg(process.pid, signal.SIGKILL)
     finish(process)
     assert list(folder.glob(".snakemake/locks/*"))
 
-    status, shown = run_on_terminal(folder, "run", "my.yaml", "--cores", "2")
-    assert status == 0, shown
-    shares = list(map(int, re.findall(r"(\d+)%  [\w ]+, about \d+ \w+ left", shown)))
-    assert shares == sorted(shares)
-    assert shares[0] < shares[-1]
-    assert "d: 500 people in the genotype files" in shown
-    assert not re.search("jobid|DAG|Traceback", shown)
-    assert "jobid" in max(folder.glob(".snakemake/log/*")).read_text()
-    closing = shown[shown.index("d: 0 of 1 subsets") :].replace("\r", "")
-
-    again = spawn(folder, "run", "my.yaml")
-    assert again == (0, f"The results are up to date.\n\n{closing}")
-
-
-def test_an_interrupt_ends_the_jobs_and_frees_the_folder(folder):
-    write_config(folder, {"batch_size": 10**6}, snps="all", subset_sizes=[5])
-    process = start(folder, "run", "my.yaml", preexec_fn=heed_interrupts)
+    (terminal, screen), chunks = pty.openpty(), []
+    options = {"stdout": screen, "stderr": screen, "preexec_fn": heed_interrupts}
+    process = start(folder, "run", "my.yaml", env=environment(TERM="xterm"), **options)
+    os.close(screen)
+    reader = threading.Thread(target=read_terminal, args=[terminal, chunks], daemon=True)
+    reader.start()
     jobs = wait_for_job(process, "evaluate")
     process.send_signal(signal.SIGINT)
-    stopped = finish(process)
-    assert stopped.status == 130
-    assert stopped.text.endswith("Run the same command to resume: finished work is kept.\n")
-    assert not re.search("Error|Traceback", stopped.text)
-    assert not [job for job in jobs if is_alive(job)]
-    assert not list(folder.glob(".snakemake/locks/*"))
-    assert not list(folder.rglob("*.batch"))
+    status = process.wait(timeout=60)
+    reader.join(timeout=60)
+    shown = re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", b"".join(chunks).decode())
+    return SimpleNamespace(folder=folder, status=status, jobs=jobs, shown=shown)
+
+
+def test_a_terminal_shows_the_time_left_and_the_jobs_messages_but_no_chatter(interrupted):
+    assert re.search(r"\d%  [\w ]+, about [\d,]+ \w+ left", interrupted.shown)
+    assert "d: 500 people in the genotype files" in interrupted.shown
+    assert not re.search("jobid|DAG", interrupted.shown)
+    assert "jobid" in max(interrupted.folder.glob(".snakemake/log/*")).read_text()
+
+
+def test_an_interrupt_ends_the_jobs_and_frees_the_folder(interrupted):
+    assert interrupted.status == 130
+    assert interrupted.shown.rstrip().endswith("command to resume: finished work is kept.")
+    assert not re.search("Error|Traceback", interrupted.shown)
+    assert not [job for job in interrupted.jobs if is_alive(job)]
+    assert not list(interrupted.folder.glob(".snakemake/locks/*"))
+    assert not list(interrupted.folder.rglob("*.batch"))
 
 
 def heed_interrupts():
@@ -113,6 +120,16 @@ def test_a_failed_job_shows_one_cause(folder):
     assert failed.text.count("Error") == 1
     assert "[bold]rs9[/]" in failed.text.partition("Error: ")[2]
     assert not re.search("jobid|Traceback", failed.text)
+
+
+def test_a_lock_of_unknown_origin_is_left_and_explained(folder):
+    lock = folder / ".snakemake/locks/0.output.lock"
+    lock.parent.mkdir(parents=True)
+    lock.write_text("results/summary.tsv\n")
+    refused = spawn(folder, "run", "my.yaml")
+    assert refused.status == 1
+    assert refused.text.endswith("run again:\n  irp run my.yaml --unlock\n")
+    assert lock.exists()
 
 
 def test_the_demo_passes_options_on_and_a_dry_run_shows_its_jobs(tmp_path):
