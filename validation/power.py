@@ -22,6 +22,10 @@ EFFECTS = {
 }
 """The log odds ratio of each pattern at each size."""
 
+PREVALENCE = 0.1
+_COMMON = ("or", 3, 0.4)
+"""A disease as common as in the study, where PLINK comes closest to a target. It is only shown."""
+
 _PLINK_TESTS = (["--epistasis"], ["--fast-epistasis", "boost"])
 _SNPS_A_CALL = 12  # PLINK tests all pairs of what it is given.
 
@@ -61,10 +65,10 @@ def _plink_power(genotypes: np.ndarray, trait: np.ndarray, subsets: np.ndarray) 
 
 def run(quick: bool) -> str:
     rng, rows, failures = np.random.default_rng(34), [], []
-    cases = [(pattern, size) for pattern in EFFECTS for size in EFFECTS[pattern]]
-    for pattern, size in [("threshold", 3)] if quick else cases:
+    cases = [(pattern, size, PREVALENCE) for pattern in EFFECTS for size in EFFECTS[pattern]]
+    for pattern, size, prevalence in [("threshold", 3, PREVALENCE)] if quick else [*cases, _COMMON]:
         truth = interaction(pattern, size, EFFECTS[pattern][size])
-        genotypes = draw_genotypes(truth, 100 if quick else 400, rng)
+        genotypes = draw_genotypes(truth, 100 if quick else 400, rng, prevalence=prevalence)
         panel = make_panel(genotypes, status(truth))
         subsets = own_subsets(panel, size)
         tested = evaluator_for(panel, size, rng, smallest_p=LEVEL * 0.9).test(subsets)
@@ -72,8 +76,9 @@ def run(quick: bool) -> str:
         theirs = _plink_power(genotypes, status(truth), subsets)
         best = max(*ours, *theirs)
         powers = (f"**{x:.2f}**" if x == best else f"{x:.2f}" for x in (*ours, *theirs))
-        rows.append([pattern, size, EFFECTS[pattern][size], *powers])
-        if pattern in ("and", "or", "threshold") and size > 2 and ours[0] < 2 * max(theirs):
+        name = pattern if prevalence == PREVALENCE else f"{pattern}, prevalence {prevalence:.0%}"
+        rows.append([name, size, EFFECTS[pattern][size], *powers])
+        if name in ("and", "or", "threshold") and size > 2 and ours[0] < 2 * max(theirs):
             failures.append(f"{pattern} of {size} SNPs: less than twice PLINK's power")
     header = ["pattern", "SNPs", "log odds ratio", "`interaction_p`", "`any_shape_p`"]
     return verdict(table([*header, "PLINK `--epistasis`", "PLINK `boost`"], rows), failures)

@@ -3,6 +3,8 @@
 The plain tables come from numpy's binomial draws around statsmodels' fit.
 """
 
+from typing import Any
+
 import numba
 import numpy as np
 import statsmodels.api as sm
@@ -17,12 +19,18 @@ from validation.truths import draw_genotypes, evaluator_for, interaction, own_su
 FACTOR = 2.0
 _AT_ONCE = 100_000
 
+_SPARSE: dict[str, Any] = {"n_cases": 45, "n_controls": 455}
 _TABLES = {
-    "dense: 2 SNPs, 5,000 people": interaction("and", 2, 0.5),
-    "sparse: 3 SNPs, 45 cases, 455 controls": interaction("and", 3, 2.6, frequency=0.25)._replace(
-        n_cases=45, n_controls=455
-    ),
+    "dense: 2 SNPs, 5,000 people": {
+        "p": interaction("and", 2, 0.5),
+        "any_p": interaction("xor", 2, 0.3),
+    },
+    "sparse: 3 SNPs, 45 cases, 455 controls": {
+        "p": interaction("and", 3, 2.6, frequency=0.25)._replace(**_SPARSE),
+        "any_p": interaction("xor", 3, 3.5, frequency=0.25)._replace(**_SPARSE),
+    },
 }
+"""For each p-value, a truth whose tables often have it near the target."""
 
 
 @numba.njit(cache=True)
@@ -64,14 +72,15 @@ def _brute_force(panel: Panel, field: str, draws: int, rng: np.random.Generator)
 def run(quick: bool) -> str:
     rng, rows, failures = np.random.default_rng(35), [], []
     target, draws, candidates, seeds = (
-        (2e-4, 500_000, 10, 3) if quick else (1e-5, 2 * 10**7, 100, 20)
+        (2e-4, 500_000, 10, 3) if quick else (1e-5, 2 * 10**7, 60, 20)
     )
-    for name, truth in _TABLES.items():
-        genotypes = draw_genotypes(truth, candidates, rng)
-        panel = make_panel(genotypes, status(truth))
-        subsets = own_subsets(panel, truth.size)
-        tested = evaluator_for(panel, truth.size, rng).test(subsets)
+    for name, truths in _TABLES.items():
         for field, family in FAMILIES.items():
+            truth = truths[field]
+            genotypes = draw_genotypes(truth, candidates, rng)
+            panel = make_panel(genotypes, status(truth))
+            subsets = own_subsets(panel, truth.size)
+            tested = evaluator_for(panel, truth.size, rng).test(subsets)
             nearest = np.nanargmin(np.abs(np.log(tested[field] / target)))
             one = make_panel(genotypes[subsets[nearest]], status(truth))
             exact = _brute_force(one, field, draws, rng)

@@ -33,14 +33,19 @@ def main_effects(model: str, size: int) -> np.ndarray:
 
 
 def draw_genotypes(
-    truth: Truth, replicates: int, rng: np.random.Generator, shuffle: bool = True
+    truth: Truth,
+    replicates: int,
+    rng: np.random.Generator,
+    shuffle: bool = True,
+    prevalence: float | None = None,
 ) -> np.ndarray:
     """Codes [replicate * size + snp, person], controls first.
 
-    The population has the study's share of cases. Without `shuffle`, folds are not random.
+    By default the population has the study's share of cases. Without `shuffle`, folds are not
+    random.
     """
     n_people = truth.n_cases + truth.n_controls
-    cells, shares = grid(truth.size), class_shares(truth, truth.n_cases / n_people)
+    cells, shares = grid(truth.size), class_shares(truth, prevalence or truth.n_cases / n_people)
     classes = list(zip((truth.n_controls, truth.n_cases), shares, strict=True))
     genotypes = np.empty((replicates, truth.size, n_people), np.uint8)
     for replicate in genotypes:

@@ -36,7 +36,7 @@ def _leading_rows(
     """The significant subsets, those that nothing smaller explains first; then the rest."""
     rows = np.flatnonzero(significant)
     p = np.fmin(records["interaction_p"][rows], records["any_shape_p"][rows])
-    rows = rows[np.lexsort((p, explained[rows] > 0))]
+    rows = rows[np.lexsort((records["size"][rows], p, explained[rows] > 0))]
     rest = np.flatnonzero(~significant & (records["path_length"] >= 0))
     return np.concatenate([rows, rest[:LEADING]])[:LEADING]
 

@@ -89,14 +89,10 @@ class Cells:
         return self._risks(fit.effect, fit.offset)
 
     def regions(self, step: int) -> Regions:
-        """The model after `step` cuts. Regions whose new risks break the order are pooled."""
+        """The model after `step` cuts. Neighbours whose new risks do not rise are pooled."""
         group = self._path.at(step)
-        risk = self._group_risks(group)
-        if (np.diff(risk) <= 0).any():
-            pooled = table_groups(self.genotypes, risk[group], self.people)
-            group = pooled.at(len(pooled.middles))
-            risk = np.bincount(group, self.people * risk[self._path.at(step)])
-            risk /= np.bincount(group, self.people)
+        while (falls := np.diff(risk := self._group_risks(group)) <= 0).any():
+            group = np.cumsum(np.append(0, ~falls))[group]
         return Regions(group, risk)
 
     def _reference(self, group: np.ndarray) -> int:

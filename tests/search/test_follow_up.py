@@ -83,7 +83,11 @@ def test_every_model_shown_is_monotone_even_on_sparse_tables(seed, size, binary,
         regions = cells.regions(step)
         risk = regions.risk[regions.of_cell]
         assert reference.is_isotonic(risk.round(7), reference.below_matrix(cells.genotypes))
-        assert "nan" not in " ".join(region_columns(cells, regions)["text"])
+        table = region_columns(cells, regions)
+        assert "nan" not in " ".join(table["text"])
+        if binary and not covariate:
+            shares = table["cases"] / (table["cases"] + table["controls"])
+            assert table["irp_risk"] == pytest.approx(shares, abs=1e-8)
     assert np.isfinite(cells.additive).all()
 
 
