@@ -13,6 +13,7 @@ from irp_core.cohort.panel import Panel
 from irp_core.jit import kernel, popcount
 from irp_core.search.scan.batch import scan_batch, warm_up
 from irp_core.search.scan.cost import seconds_per_subset
+from validation.pages import table
 from validation.scan_cohorts import Study, simulate
 
 _PEOPLE = 5000
@@ -67,7 +68,7 @@ def run(quick: bool) -> str:
     """The table of costs, in Markdown."""
     warm_up()
     rng = np.random.default_rng(0)
-    rows = [["search", "data", "ns a subset", "times the floor", "planned ns"], ["---"] * 5]
+    header, rows = ["search", "data", "ns a subset", "times the floor", "planned ns"], []
     for size, n_snps in _SNPS.items():
         search, floor = f"{size} of {n_snps:,} SNPs", counting_floor(size)
         rows.append([search, "counting floor", f"{floor * 1e9:,.0f}", "1.0", ""])
@@ -78,11 +79,11 @@ def run(quick: bool) -> str:
             planned = seconds_per_subset(size, _PEOPLE, n_snps, study.covariates or not study.cases)
             figures = f"{seconds * 1e9:,.0f}", f"{seconds / floor:.1f}", f"{planned * 1e9:,.0f}"
             rows.append([search, name, *figures])
-    table = "\n".join(f"| {' | '.join(row)} |" for row in rows)
     return (
         f"## The scan against the counting floor\n\nProcessor time on one core, with {_PEOPLE:,} "
-        "people and no interaction. The floor is the fewest popcounts that give a table, with no "
-        f"statistic and no missing calls.\n\n{table}\n"
+        "people and no interaction. The floor is the fewest word-by-word popcounts that give a "
+        "table, with no statistic and no missing calls. The scan counts 256 subsets at once, so "
+        f"it can fall below that.\n\n{table(header, rows)}"
     )
 
 

@@ -23,6 +23,7 @@ class Study(NamedTuple):
     main_effect: float = 0.0  # the SD of the effect of each genotype
     missing: float = 0.0
     covariates: bool = False  # a minority with other frequencies and more risk, and an exposure
+    inbred: bool = False  # no heterozygotes
     n_people: int = 5000
 
 
@@ -62,6 +63,8 @@ def simulate(
     """
     frequencies, n = rng.uniform(*study.frequencies, n_snps), study.n_people
     genotypes, predictor, covariates = random_genotypes(rng, frequencies, n), np.zeros(n), None
+    if study.inbred:
+        genotypes = 2 * (rng.random(genotypes.shape) < frequencies[:, None]).astype(np.uint8)
     if study.covariates:
         minority = np.arange(n) < _MINORITY * n
         drifted = rng.beta(6 * frequencies, 6 * (1 - frequencies))

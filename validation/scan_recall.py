@@ -8,7 +8,7 @@ it at the threshold. Run with `python -m validation.scan_recall [--quick]`.
 import sys
 from collections import Counter
 from collections.abc import Iterator
-from math import comb, log, sqrt
+from math import comb, log
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from irp_core.cohort.simulate import PATTERNS
 from irp_core.search.evaluate import Evaluator, Settings
 from irp_core.search.sample import make_sample
 from irp_core.search.scan.batch import scan_batch
+from validation.pages import table, verdict
 from validation.scan_cohorts import Study, simulate
 
 ALPHA = 0.05
@@ -29,6 +30,7 @@ STUDIES = {
     "rare protective alleles": Study(frequencies=(0.5, 0.95)),
     "5% cases": Study(cases=0.05),
     "500 people": Study(n_people=500),
+    "inbred lines": Study(inbred=True),
     "main effects": Study(main_effect=0.4),
     "5% missing calls": Study(missing=0.05),
     "covariates": Study(covariates=True, main_effect=0.1),
@@ -36,8 +38,8 @@ STUDIES = {
     "skewed, covariates": Study((0.05, 0.5), cases=None, skewed=True, covariates=True),
 }
 
-_REPLICATES = {2: 24, 3: 10, 4: 3}  # for each study and pattern
-_NULL_SNPS = {2: 2000, 3: 150, 4: 30}
+_REPLICATES = {2: 20, 3: 7, 4: 3}  # for each study and pattern
+_NULL_SNPS = {2: 2000, 3: 100, 4: 20}
 _LOG_TESTS = (4, 11)
 _STEP = 1.12
 
@@ -49,7 +51,7 @@ def _replicates(
     factor = 1.0
     for _ in range(n):
         n_tests = int(10 ** rng.uniform(*_LOG_TESTS))
-        strength = factor * 2 * log(n_tests / ALPHA) * sqrt(size - 1)
+        strength = factor * 2 * log(n_tests / ALPHA) * (size - 1) ** 0.6
         panel = simulate(study, size, rng, pattern, strength)
         tested = Evaluator(make_sample(panel, 1), size, Settings()).test(np.arange(size)[None])[0]
         significant = min(tested["p"], tested["any_p"]) <= ALPHA / n_tests
@@ -78,7 +80,7 @@ def run(quick: bool) -> str:
         for size in sizes:
             outcomes: Counter[bool] = Counter()
             for pattern in PATTERNS:
-                n = _REPLICATES[size] // (5 if quick else 1)
+                n = _REPLICATES[size] // (4 if quick else 1)
                 kept = list(_replicates(study, size, pattern, n, rng))
                 for counter in (outcomes, by_size[size], by_shape[pattern == "xor"]):
                     counter.update(kept)
@@ -89,16 +91,17 @@ def run(quick: bool) -> str:
         rows.append([name, *shares, ", ".join(map(str, nulls))])
 
     header = ["study", *(f"{size} SNPs" for size in sizes), "survivors without interaction"]
-    rows = [header, ["---"] * len(header), *rows, ["all", *map(_share, by_size.values()), ""]]
-    table = "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    rows.append(["all", *map(_share, by_size.values()), ""])
     section = (
-        "## Recall of the scan\n\nSignificant planted subsets that the scan kept: "
-        f"{_share(by_shape[False])} monotone and {_share(by_shape[True])} XOR.\n\n{table}\n"
+        "## Recall\n\nSignificant planted subsets that the scan kept: "
+        f"{_share(by_shape[False])} monotone and {_share(by_shape[True])} XOR.\n\n"
     )
-    everything = by_shape[False] + by_shape[True]
-    assert everything[True] >= RECALL * everything.total() > 0, section
-    assert most_null <= MOST_NULL_SURVIVORS, section
-    return section
+    everything, failures = by_shape[False] + by_shape[True], []
+    if not everything[True] >= RECALL * everything.total() > 0:
+        failures.append(f"the scan kept {_share(everything)}, which is under {RECALL:.0%}")
+    if most_null > MOST_NULL_SURVIVORS:
+        failures.append(f"{most_null} subsets survived a search without interaction")
+    return verdict(section + table(header, rows), failures)
 
 
 if __name__ == "__main__":

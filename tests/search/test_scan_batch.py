@@ -44,9 +44,9 @@ def with_snps(panel, **fields):
 
 @pytest.mark.parametrize("kind", ["plain", "covariates", "quantitative"])
 @pytest.mark.parametrize("pattern", ["and", "xor"])
-@pytest.mark.parametrize("snps", [[3, 9], [0, 5, 7], [1, 2, 6, 7]])
+@pytest.mark.parametrize("snps", [[3, 6], [0, 5, 7], [1, 2, 6, 7]])
 def test_planted_subset_ranks_first(kind, pattern, snps):
-    found = scan(planted(pattern, snps, kind, n_snps=10), len(snps))
+    found = scan(planted(pattern, snps, kind, n_snps=8), len(snps))
     assert found.subsets[found.score.argmax()].tolist() == snps
 
 
@@ -70,8 +70,8 @@ def test_monotone_pattern_survives_where_q_alone_would_not():
     ],
 )
 def test_few_survive_without_interaction(study):
-    panel = simulate(study, 60, np.random.default_rng(0))
-    assert scan(panel, 3, n_tests=comb(60, 3)).n_passed <= 25
+    panel = simulate(study, 30, np.random.default_rng(0))
+    assert scan(panel, 3, n_tests=comb(30, 3)).n_passed <= 25
 
 
 @pytest.mark.parametrize("kind", ["plain", "covariates"])

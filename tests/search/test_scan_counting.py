@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from dataclasses import replace
 from itertools import combinations
 from math import comb
@@ -132,3 +135,21 @@ def test_weighted_table_shows_the_adjusted_odds_ratio():
     crude = replace(panel, people=panel.people._replace(covariates=np.empty((20_000, 0))))
     assert odds_ratio(crude) > 3
     assert odds_ratio(panel) == pytest.approx(1, abs=0.15)
+
+
+def test_first_stage_is_the_same_without_vector_extensions(tmp_path):
+    code = """
+import sys
+import numpy as np
+from irp_core.search.scan.strata import stratify
+from irp_core.search.scan.tables import passing_tables
+from validation.scan_cohorts import Study, simulate
+panel = simulate(Study(missing=0.02, n_people=1500), 300, np.random.default_rng(0))
+parts = passing_tables(panel, stratify(panel), 2, 0, 1, np.full(10, 9, np.float32))
+np.save(sys.argv[1], np.concatenate([part.sums for part in parts]))
+"""
+    native = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    generic = native | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
+    for name, environment in (("native", native), ("generic", generic)):
+        subprocess.run([sys.executable, "-c", code, tmp_path / name], env=environment, check=True)
+    np.testing.assert_array_equal(*(np.load(file) for file in tmp_path.glob("*.npy")))

@@ -8,7 +8,7 @@ from scipy import stats
 from irp_core.search.evaluate import Evaluator, Settings
 from irp_core.search.sample import make_sample
 from irp_core.search.scan.noise import deviance_of, make_noise
-from irp_core.search.scan.rough import make_rough, rough_scores
+from irp_core.search.scan.rough import PATTERNS_PER_FREEDOM, make_rough, rough_scores
 from irp_core.search.scan.scores import chi_square_score, normal_score
 from irp_core.search.scan.strata import stratify
 from irp_core.search.scan.tables import Tables, passing_tables
@@ -62,10 +62,10 @@ def tables_of(panel, size, limit=0.0):
     return Tables(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def scores_of(panel, size, deviance):
+def scores_of(panel, size, least):
     tables = tables_of(panel, size)
     scores = np.empty((len(tables.subsets), 2))
-    rough_scores(make_rough(make_sample(panel, 0), stratify(panel), size), tables, deviance, scores)
+    rough_scores(make_rough(make_sample(panel, 0), stratify(panel), size), tables, least, scores)
     return scores
 
 
@@ -94,8 +94,8 @@ def test_first_stage_passes_every_table_whose_fitted_chi_square_is_over_the_limi
 
 
 def test_rivals_rule_out_only_subsets_whose_t_is_likelier_than_theirs():
-    panel = simulate(Study(), 14, np.random.default_rng(0))
-    ruled_out = scores_of(panel, 3, stats.norm.isf(0.01) ** 2)[:, 0] == 0
+    panel = simulate(Study((0.3, 0.5)), 14, np.random.default_rng(0))
+    ruled_out = scores_of(panel, 3, 2 - 20 * PATTERNS_PER_FREEDOM)[:, 0] == 0
     p = Evaluator(make_sample(panel, 1), 3, Settings()).test(tables_of(panel, 3).subsets)["p"]
     assert p[ruled_out].min() > 0.01
     assert ruled_out.mean() > 0.3

@@ -38,9 +38,8 @@ class _Screen:
 
     def survivors(self, tables: Tables) -> Candidates:
         scores = np.empty((len(tables.subsets), 2))
-        rough_scores(self.rough, tables, self.thresholds.deviance, scores)
-        score = np.maximum(scores[:, 0] - self.thresholds.patterns, scores[:, 1])
-        subsets = np.sort(tables.subsets, axis=1)
+        rough_scores(self.rough, tables, self.thresholds.least, scores)
+        score, subsets = scores.max(axis=1), np.sort(tables.subsets, axis=1)
         kept = [
             row
             for row in np.flatnonzero(score >= self.thresholds.least)

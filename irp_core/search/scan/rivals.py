@@ -15,6 +15,7 @@ from irp_core.jit import inner
 from irp_core.search.scan.noise import Noise, deviance_of, reach
 from irp_core.search.scan.scores import normal_score
 from irp_core.search.statistic import Surface, Weighting, monotone_statistic
+from irp_core.stats.normal import lower_quantile
 from irp_core.stats.regression import dot_row
 
 _RIVALS = 4
@@ -90,9 +91,10 @@ def _set_rival(cells: Cells, variance: np.ndarray, deviance: float) -> bool:
 
 @inner
 def monotone_score(
-    surface: Surface, cells: Cells, weighting: Weighting, n_columns: int, deviance: float
+    surface: Surface, cells: Cells, weighting: Weighting, n_columns: int, least: float
 ) -> float:
-    """The score of the observed contrast; or 0 if a table within `deviance` has as large a T."""
+    """The score of the observed contrast; or 0 if a table of score `least` has as large a T."""
+    deviance = lower_quantile(min(10**-least, 0.5)) ** 2
     n_points, residual = weighting.n_points, surface.residual
     variance, observed, score = surface.variance[:n_points], 0.0, 0.0
     for rivals in range(_RIVALS + 1):
@@ -101,7 +103,7 @@ def monotone_score(
         _remove_main_effects(cells.pattern, cells.loading, cells.leverage, n_columns, n_points)
         if rivals == 0:
             observed, score = statistic, _contrast_score(cells, residual, variance)
-            if score < normal_score(math.sqrt(deviance)):
+            if score < least:
                 return 0.0
         elif statistic >= observed:
             return 0.0

@@ -24,6 +24,9 @@ from irp_core.search.statistic import Surface, set_weights
 from irp_core.search.table import Table, has_contrast
 from irp_core.search.workspace import Workspace, make_workspace
 
+PATTERNS_PER_FREEDOM = 0.075
+"""So much comes off T's score, which counts one monotone pattern where a large table has many."""
+
 _TYPICAL = 1.0  # Up to this chi-square, a cell says nothing about the tail of its noise.
 
 
@@ -92,8 +95,8 @@ def _any_shape_score(surface: Surface, cells: Cells, n_columns: int, n_points: i
 
 
 @kernel
-def rough_scores(rough: Rough, tables: Tables, deviance: float, out: np.ndarray) -> None:
-    """Fill `out` [subset, T or Q] with scores. T's is 0 unless it beats that of this `deviance`."""
+def rough_scores(rough: Rough, tables: Tables, least: float, out: np.ndarray) -> None:
+    """Fill `out` [subset, T or Q] with scores. T's may be 0 where it is below `least`."""
     work, null, cells, genotypes, given, levels = rough
     sample, table, model, orientation, surface = work
     for index in range(len(out)):
@@ -102,7 +105,8 @@ def rough_scores(rough: Rough, tables: Tables, deviance: float, out: np.ndarray)
         if not has_contrast(table, sample.binary):
             continue
         fit = fit_additive(work, tables.subsets[index], given, levels)
-        if set_projection(work, fit, null) < LEAST_FREEDOM:
+        freedom = set_projection(work, fit, null)
+        if freedom < LEAST_FREEDOM:
             continue
         weighting = set_weights(surface, table.shape[0].cells)
         for row in range(weighting.n_points):
@@ -110,4 +114,6 @@ def rough_scores(rough: Rough, tables: Tables, deviance: float, out: np.ndarray)
             cells.noise.people[point] = model.people[row]
             cells.noise.cases[point] = model.total[row] - model.residual[row]
         out[index, 1] = _any_shape_score(surface, cells, fit.n_columns, weighting.n_points)
-        out[index, 0] = monotone_score(surface, cells, weighting, fit.n_columns, deviance)
+        patterns = PATTERNS_PER_FREEDOM * freedom
+        score = monotone_score(surface, cells, weighting, fit.n_columns, least + patterns)
+        out[index, 0] = max(score - patterns, 0.0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from irp_core.cohort.panel import Panel
 from irp_core.search.scan.block import case_odds, load_block, release_pages
-from irp_core.search.scan.cost import BLOCK_SNPS
+from irp_core.search.scan.cost import BLOCK_BYTES, BLOCK_SNPS
 from irp_core.search.scan.counting import GROUP, PLANES
 from irp_core.search.scan.prefix import list_people, make_prefixes
 from irp_core.search.scan.schedule import prefixes, shares
@@ -15,7 +15,6 @@ from irp_core.search.scan.strata import Strata
 from irp_core.search.scan.sweep import Bound, make_workspace, set_models, sweep
 
 _PREFIXES = 64  # So many share one trip of a group's rows into the cache.
-_BLOCK_BYTES = 128 << 20
 
 
 class Tables(NamedTuple):
@@ -28,7 +27,7 @@ class Tables(NamedTuple):
 
 def _block_size(strata: Strata) -> int:
     group_bytes = PLANES * len(strata.people) * GROUP // 8
-    return min(BLOCK_SNPS, max(_BLOCK_BYTES // group_bytes, 1) * GROUP)
+    return min(BLOCK_SNPS, max(BLOCK_BYTES // group_bytes, 1) * GROUP)
 
 
 def _bound(panel: Panel, strata: Strata, limits: np.ndarray) -> Bound:

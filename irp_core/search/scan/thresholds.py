@@ -1,21 +1,20 @@
 """How far a subset must get at each stage of the screen.
 
-All follow from the Bonferroni level, whatever the correction. The margins are wider than any that
-a planted pattern needed in the simulations of `validation/scan_recall.py`.
+All follow from the Bonferroni level, whatever the correction. The margins come from simulations;
+`validation/scan_recall.py` checks them.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtri, ndtri
 
 from irp_core.search.tail import FLOOR
 
 _SLACK, _PER_FREEDOM = 14.0, 1.2
 _AFFORDABLE_FITS = 20_000
 _ROUGH_MARGIN = 3.0
-_PATTERNS_PER_SNP = 1.5
 _BEYOND_DOUBT = 8.0
 
 
@@ -25,13 +24,7 @@ class Thresholds(NamedTuple):
     level: float
     limits: np.ndarray  # float32 [filled cells]: the first stage's least chi-square
     least: float  # the least rough score
-    patterns: float  # comes off T's rough score, which counts one monotone pattern of many
-    deviance: float  # that of a single contrast with the score `least + patterns`
     certain: float  # a rough score for Q that needs no trial
-
-
-def _one_sided_deviance(p: float) -> float:
-    return float(chdtri(1, min(2 * p, 1.0)))
 
 
 def _limits(size: int, level: float, n_tests: int) -> np.ndarray:
@@ -40,7 +33,7 @@ def _limits(size: int, level: float, n_tests: int) -> np.ndarray:
     Where the second stage can afford it, the limit is lower still.
     """
     freedom = np.maximum(np.arange(3**size + 1) - 1 - 2 * size, 1)
-    needed = _one_sided_deviance(level) - _SLACK + _PER_FREEDOM * freedom
+    needed = ndtri(min(level, 0.5)) ** 2 - _SLACK + _PER_FREEDOM * freedom
     affordable = chdtri(freedom, min(_AFFORDABLE_FITS / n_tests, 1.0))
     return np.maximum(np.minimum(needed, affordable), 0).astype(np.float32)
 
@@ -49,8 +42,5 @@ def make_thresholds(size: int, alpha: float, n_tests: int) -> Thresholds:
     """For subsets of this size, in a search of `n_tests` subsets of all sizes."""
     n_tests = max(n_tests, 1)
     level = max(alpha / n_tests, FLOOR)
-    score, patterns = -math.log10(level), _PATTERNS_PER_SNP * (size - 2)
-    least = score - _ROUGH_MARGIN
-    deviance = _one_sided_deviance(10 ** -(least + patterns))
-    limits = _limits(size, level, n_tests)
-    return Thresholds(level, limits, least, patterns, deviance, score + _BEYOND_DOUBT)
+    score, limits = -math.log10(level), _limits(size, level, n_tests)
+    return Thresholds(level, limits, score - _ROUGH_MARGIN, score + _BEYOND_DOUBT)
