@@ -27,7 +27,9 @@ if workflow.dag_settings:
 
 
 def wait_for(checkpoint, disease, key):
-    return getattr(checkpoints, checkpoint).get(disease=disease, key=key)
+    # A cluster's job starts only after its checkpoints, and could not wait to learn its resources.
+    if workflow.is_main_process:
+        getattr(checkpoints, checkpoint).get(disease=disease, key=key)
 
 
 AS_MODULE = not workflow.modifier.is_main_snakefile()
