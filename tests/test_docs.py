@@ -2,7 +2,8 @@
 
 sh       is run, in order, in an empty folder for each page, with `irp` on the PATH.
 output   is lines that the `sh` block before it must print.
-console  is only shown: it installs, needs a cluster or takes long. Its `irp` commands must parse.
+console  is only shown, but its `irp` commands must parse. So is `text`, and an `sh` block that
+         installs, needs a cluster or calls make, the validation or the benchmarks.
 yaml     must be a valid config, or some keys of one. A first line `# name.yaml` saves it.
 
 The Python snippets of docs/python-api.md have a test of their own.
@@ -28,7 +29,10 @@ from tests.commands.calling import IRP, ROOT, environment
 
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("config/*.md")])
 FENCE = re.compile(r"^( *)```(\w*)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
-NEVER_RUN = re.compile(r"\b(make|pipx?|uv|git|conda|mamba|sbatch|srun|curl|wget|sudo|pytest)\b")
+ONLY_SHOWN = re.compile(
+    r"(?<![\w-])(make|pipx?|uv|git|conda|mamba|curl|wget|sudo|slurm|sbatch|srun"
+    r"|pytest|validation|benchmarks)\b"
+)
 
 
 class Block(NamedTuple):
@@ -42,7 +46,8 @@ def blocks_of(page):
     for found in FENCE.finditer(text):
         line = text.count("\n", 0, found.start()) + 1
         body = re.sub(f"(?m)^{found[1]}", "", found[3])
-        yield Block(found[2], body, f"{page.relative_to(ROOT)}:{line}")
+        language = "console" if found[2] == "sh" and ONLY_SHOWN.search(body) else found[2]
+        yield Block(language, body, f"{page.relative_to(ROOT)}:{line}")
 
 
 def each_block(*languages):
@@ -50,9 +55,15 @@ def each_block(*languages):
     return pytest.mark.parametrize("block", blocks, ids=[block.place for block in blocks])
 
 
+def test_every_command_but_the_demo_is_run():
+    run = [block.text for page in PAGES for block in blocks_of(page) if block.language == "sh"]
+    called = set(re.findall(r"(?m)^irp (\w+)", "".join(run)))
+    assert called >= typer.main.get_command(app).commands.keys() - {"demo"}
+
+
 def test_no_shell_block_escapes_under_another_name():
     blocks = [block for page in PAGES for block in blocks_of(page)]
-    assert not [block.place for block in blocks if block.language in ("", "bash", "shell", "yml")]
+    assert not [block.place for block in blocks if block.language in ("bash", "shell", "yml")]
 
 
 def as_whole_config(snippet):
@@ -73,7 +84,7 @@ def test_yaml_is_a_valid_config(block, tmp_path):
         assert as_whole_config(snippet)["diseases"]
 
 
-@each_block("console")
+@each_block("console", "text", "")
 def test_shown_irp_commands_parse(block):
     commands = typer.main.get_command(app).commands
     for line in block.text.replace("\\\n", "").splitlines():
@@ -85,7 +96,6 @@ def test_shown_irp_commands_parse(block):
 
 
 def run_block(block, folder, tools):
-    assert not NEVER_RUN.search(block.text), f"{block.place}: fence this block as console"
     path = os.pathsep.join([str(tools), str(Path(sys.executable).parent), os.environ["PATH"]])
     done = subprocess.run(
         ["bash", "-euo", "pipefail", "-c", block.text],

@@ -92,7 +92,7 @@ class Display:
             elif event == "job_info":
                 self._progress.start(facts["jobid"], facts["rule_name"], facts["wildcards"])
             elif event in ("job_finished", "job_error"):
-                self._progress.end(facts.get("job_id", facts.get("jobid")))
+                self._progress.end(facts["job_id" if event == "job_finished" else "jobid"])
         if event == "job_info" and facts["rule_name"] == "compile":
             after(_LOADING_SECONDS, self._tell_of_compiling)
         is_due = time.monotonic() > self._last_line + _LINE_SECONDS

@@ -20,8 +20,8 @@ from irp_core.search.sample import Sample, make_sample
 
 LARGEST_ODDS_RATIO = 100.0
 
-_REPLICATES = 2000
-_TESTED = {2: (8, 8, 64), 3: (4, 4, 24), 4: (2, 2, 8)}  # [size][round]: studies tested in full
+_FEWEST_STUDIES, _MOST_STUDIES, _AFFORDABLE_PEOPLE = 2000, 5000, 2 * 10**8
+_TESTED = {2: (8, 8, 160), 3: (4, 4, 48), 4: (2, 2, 8)}  # [size][round]: studies tested in full
 _CHUNK_WORDS = 1 << 22
 _LADDER = math.log(LARGEST_ODDS_RATIO) / 2.0 ** np.arange(10, -1, -1)
 _HALVINGS = 6
@@ -73,7 +73,9 @@ class Simulator:
 
     def __init__(self, study: Study, level: float, seed: int = 1) -> None:
         self._study, self._level, self._seed = study, level, seed
-        self._sample = _blank_sample(study, _REPLICATES * study.size, seed)
+        affordable = _AFFORDABLE_PEOPLE // (study.n_cases + study.n_controls)
+        self._n_studies = min(max(affordable, _FEWEST_STUDIES), _MOST_STUDIES)
+        self._sample = _blank_sample(study, self._n_studies * study.size, seed)
         # Near the level, T's and Q's tails fall about as chi-squares with these freedoms do.
         self._freedom = np.array([study.size, 3**study.size - 1 - 2 * study.size])
         self._critical = chdtri(self._freedom, level)[None]  # [tested study, T or Q]
@@ -85,7 +87,7 @@ class Simulator:
         truth = interaction(study.pattern, study.size, effect, study.frequency)
         controls, cases = class_shares(truth, study.prevalence)
         classes = (study.n_controls, controls), (study.n_cases, cases)
-        return np.hstack([rng.multinomial(n, shares, _REPLICATES) for n, shares in classes])
+        return np.hstack([rng.multinomial(n, shares, self._n_studies) for n, shares in classes])
 
     def _chunks(self, counts: np.ndarray, in_full: bool) -> Iterator[np.ndarray]:
         size = self._study.size
