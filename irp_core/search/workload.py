@@ -13,6 +13,7 @@ LARGEST_SIZE = 500
 
 _TYPICAL_FITS = 150  # of the interaction test, on a subset without interaction
 _SURVIVOR_FITS = 60_000  # on one whose p-values are small enough to pass a scan
+_HITS, _HIT_SHARE = 8, 0.05  # A search is expected to have a few of those, at each size.
 _ORTOOLS_SECONDS = 2e-3
 
 
@@ -56,7 +57,9 @@ def seconds_each(problem: Problem, part: Part) -> float:
     people, size, folds = problem.n_people, min(part.size, LARGEST_SIZE), problem.folds
     # Few of the possible cells of a large subset are occupied.
     cells = min(3.0 ** min(size, 4) * 2.3 ** max(size - 4, 0), max(people, 1))
-    fits = (_SURVIVOR_FITS if part.scanned else _TYPICAL_FITS) * problem.interaction_test
+    n_subsets = max(count_subsets(problem.n_snps, size, problem.n_anchors), 1)
+    interacting = 1.0 if part.scanned else min(_HIT_SHARE, _HITS / n_subsets)
+    fits = (_TYPICAL_FITS + interacting * _SURVIVOR_FITS) * problem.interaction_test
     seconds = 1.4e-7 * folds * cells**1.45 + 2.4e-8 * fits * cells**1.55
     seconds += people * min(3e-10 + 4e-11 * 3.0 ** min(size, 9), 4e-9 * size)
     if problem.n_covariates:
