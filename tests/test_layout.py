@@ -1,0 +1,33 @@
+import ast
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parent.parent / "irp_core"
+SHARED = {"errors", "files", "jit", "__version__"}
+BASE = {"isotonic", "stats", "cohort"}
+MAY_IMPORT = {
+    **{layer: set() for layer in BASE},
+    "search": BASE,
+    "report": BASE | {"search"},
+    "stages": BASE | {"search", "report", "config"},
+    "commands": BASE | {"search", "report", "config", "stages"},
+}
+
+
+def imported_layers(file):
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            start = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            paths = (f"{start}{alias.name}".split(".") for alias in node.names)
+            yield from (path[1] for path in paths if path[0] == "irp_core" and len(path) > 1)
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_imports_run_one_way(layer):
+    files = list((PACKAGE / layer).rglob("*.py"))
+    allowed = MAY_IMPORT[layer] | SHARED | {layer}
+    assert files
+    assert [
+        (f.name, name) for f in files for name in imported_layers(f) if name not in allowed
+    ] == []
