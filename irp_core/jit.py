@@ -17,6 +17,7 @@ from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_njit: Any = numba.njit  # Its type stubs lack options that it takes.
 _ROOT = Path(__file__).parent.parent
 _IMPORT = re.compile(r"^from (irp_core[\w.]*) import (\w+)?", re.MULTILINE)
 
@@ -67,7 +68,7 @@ class _SharedCache(FunctionCache):
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    dispatcher: Any = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    dispatcher = _njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     with suppress(RuntimeError):  # Raised when no folder is writable.
         dispatcher._cache = _SharedCache(function)
     return cast(Function, dispatcher)
@@ -112,7 +113,7 @@ class _InliningCompiler(Compiler):
 
 
 def _inline(function: Function, **options: Any) -> Function:
-    dispatcher = numba.njit(
+    dispatcher = _njit(
         error_model="numpy",
         no_cfunc_wrapper=True,
         no_cpython_wrapper=True,

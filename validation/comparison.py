@@ -39,7 +39,7 @@ def run(quick: bool) -> str:
         rows.append([model, size, *comparisons, *tests])
         if model != "AND":
             null[f"{model}, {size} SNPs"] = np.rec.fromarrays(
-                [both["interaction_p"], both["any_shape_p"]], names="p,any_p"
+                [both["interaction_p"], both["any_shape_p"]], dtype=[("p", float), ("any_p", float)]
             )
     comparison_names = [
         f"`{p}`, {n} folds" for n in (10, 150) for p in ("delong_p", "delong_p_path")

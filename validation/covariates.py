@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
-from scipy.stats import gamma
 
 from validation.cohorts import make_panel
 from validation.pages import table, verdict
@@ -19,7 +18,7 @@ MINORITY, MINORITY_EFFECT, ALLELE_EFFECT = 0.07, 1.5, 0.25
 COMPONENT_NOISE = 0.05
 LIMITS = {0.05: 0.06, 0.01: 0.015}
 
-_NOISE = gamma(1.5)  # skewness 1.6
+_NOISE_SHAPE = 1.5  # of a gamma distribution, whose skewness is then 1.6
 _REPLICATES_A_TRAIT = 25
 _ADJUSTMENTS = ("none", "label", "component")
 
@@ -57,9 +56,9 @@ def _cohort(
         trait = 1.0 * (rng.random(n) < expit(own))
         likelihood = expit((2 * trait[:, None] - 1) * mean)
     else:
-        trait = own + _NOISE.rvs(n, random_state=rng)
+        trait = own + rng.standard_gamma(_NOISE_SHAPE, n)
         noise = np.maximum(trait[:, None] - mean, 0)
-        likelihood = noise ** (_NOISE.args[0] - 1) * np.exp(-noise)
+        likelihood = noise ** (_NOISE_SHAPE - 1) * np.exp(-noise)
     cells = _draw_cells(shares * likelihood, _REPLICATES_A_TRAIT, rng)
     return minority * 1.0, trait, grid(design.size)[:, cells].swapaxes(0, 1).reshape(-1, n)
 
@@ -80,7 +79,8 @@ def _tested(
 
 
 def run(quick: bool) -> str:
-    rng, rows, adjusted, unadjusted = np.random.default_rng(41), [], {}, []
+    rng, rows, unadjusted = np.random.default_rng(41), [], []
+    adjusted: dict[str, np.ndarray] = {}
     cohorts = {5000: 100} if quick else {5000: 1000, 50_000: 300}
     designs = list(_DESIGNS)[: 2 if quick else None]
     for binary, n, name in product((True, False), cohorts, designs):

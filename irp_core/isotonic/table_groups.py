@@ -23,7 +23,7 @@ class TableGroups(NamedTuple):
 
 def table_groups(points: np.ndarray, values: np.ndarray, weights: np.ndarray) -> TableGroups:
     """The path of distinct, sorted rows of 0, 1 and 2. A zero weight counts as a tiny one."""
-    path = make_table_path(*points.shape)
+    path = make_table_path(len(points), points.shape[1])
     path.points[:] = points
     path.weights[:] = np.maximum(np.rint(weights * _WEIGHT_UNITS / (weights.sum() or 1.0)), 1)
     levels = 2.0**61 / float(path.weights.sum()) ** 2

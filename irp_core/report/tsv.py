@@ -5,6 +5,7 @@ Arrays are built from their buffers, because Arrow's converters would import pan
 
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -12,7 +13,7 @@ import pyarrow.compute as pc
 
 DIGITS = 10
 
-Column = np.ndarray | Sequence[str] | pa.Array
+Column: TypeAlias = np.ndarray | Sequence[str] | pa.Array
 """Numbers, with NaN for no value, or text without tabs and line ends."""
 
 

@@ -82,10 +82,10 @@ def one_sided_p(z: np.ndarray, n_people: np.ndarray, binary: bool) -> np.ndarray
 def to_records(size: int, compared: np.ndarray, tested: np.ndarray, binary: bool) -> np.ndarray:
     """Join the kernels' results into RESULT records, whose p-values are still to be corrected."""
     records = np.zeros(len(compared), RESULT)
-    for field in set(COMPARED.fields or ()) - {"variance"}:
+    for field in set(COMPARED.fields or ()) - {"variance", "notes"}:
         records[field] = compared[field]
     records["size"] = size
-    records["notes"] |= tested["notes"]
+    records["notes"] = compared["notes"] | tested["notes"]
     n_people, error = compared["n_people"], np.sqrt(compared["variance"])
     records["margin"] = error * (ndtri(0.975) if binary else stdtrit(n_people - 1.0, 0.975))
     with np.errstate(divide="ignore", invalid="ignore"):

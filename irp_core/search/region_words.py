@@ -39,7 +39,8 @@ def region_words(
     """Conditions on risk allele counts that hold in the cells `inside`, and in no other cell."""
     if inside.all():
         return "everyone"
-    left, boxes = inside.copy(), []
+    boxes: list[np.ndarray] = []
+    left = inside.copy()
     while left.any() and len(boxes) < MOST_BOXES:
         boxes.append(_widest_box(genotypes[np.argmax(people * left)], genotypes[~inside]))
         left &= ~_holds(genotypes, boxes[-1])

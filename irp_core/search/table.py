@@ -134,7 +134,7 @@ def _count_by_word(sample: Sample, subset: np.ndarray, table: Table) -> None:
 def _genotype(planes: np.ndarray, snp: int, person: int) -> int:
     low = np.int64(planes[snp, 0, person >> 6]) >> (person & 63)
     high = np.int64(planes[snp, 1, person >> 6]) >> (person & 63)
-    return (low & 1) + 2 * (high & 1)
+    return int((low & 1) + 2 * (high & 1))
 
 
 @inner

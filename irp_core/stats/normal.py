@@ -45,7 +45,7 @@ def _next_bits(state: np.ndarray) -> np.uint64:
 @inner
 def uniform(state: np.ndarray) -> float:
     """A draw from [0, 1)."""
-    return np.int64(_next_bits(state) >> np.uint64(11)) * 2.0**-53
+    return float(np.int64(_next_bits(state) >> np.uint64(11))) * 2.0**-53
 
 
 @inner
