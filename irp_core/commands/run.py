@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 import sys
+import zlib
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import chdir, contextmanager, nullcontext, suppress
@@ -16,11 +17,13 @@ from snakemake import cli as snakemake
 from snakemake.common import NOTHING_TO_BE_DONE_MSG
 from snakemake.logging import logger
 
+from irp_core.cohort.text import open_text
 from irp_core.commands.display import Display
 from irp_core.commands.progress import Progress
 from irp_core.commands.terminal import after, available_cores, command
 from irp_core.config import WORKFLOW_DIR
 from irp_core.errors import InputError
+from irp_core.files import atomic
 from irp_core.stages.caches import cache_variables
 from irp_core.stages.failures import FAILED, failure_text
 from irp_core.stages.plan import Plan
@@ -157,6 +160,19 @@ def _schedule(settings: Namespace, workdir: Path) -> Schedule:
     return schedule
 
 
+def _in_utf_8(config: Path, work: Path) -> Path:
+    """The config or, since Snakemake reads no other encoding, a copy of it in `work`."""
+    with suppress(UnicodeError):
+        if "\0" not in config.read_text(encoding="utf-8"):
+            return config
+    with open_text(config) as lines:
+        text = lines.read().encode()
+    copy = work / f"config-{zlib.crc32(text):08x}.yaml"
+    with atomic(copy) as scratch:
+        scratch.write_bytes(text)
+    return copy
+
+
 def run(config: Path, cores: int | None, options: list[str]) -> int:
     """Run the workflow, and return the exit status."""
     if str(config).startswith("-"):
@@ -168,6 +184,8 @@ def run(config: Path, cores: int | None, options: list[str]) -> int:
     workdir = Path(settings.directory or ".").absolute()
     workdir.mkdir(parents=True, exist_ok=True)
     schedule, hidden = _schedule(settings, workdir), _keeps_the_bar(options, settings)
+    work = workdir / schedule.plan.work
+    settings.configfile = [_in_utf_8(Path(file), work) for file in settings.configfile]
     outcome, display = _Outcome(), Display(Progress(schedule, settings.cores))
 
     def follow(record: logging.LogRecord) -> None:

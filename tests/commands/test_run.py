@@ -113,8 +113,10 @@ def is_alive(process):
     return False
 
 
-def test_a_failed_job_shows_one_cause(folder):
+def test_a_failed_job_shows_one_cause_also_with_a_config_from_windows(folder):
     write_config(folder, snps=["snp1", "[bold]rs9[/]"])
+    config = folder / "my.yaml"
+    config.write_text(config.read_text(), encoding="utf-16", newline="\r\n")
     failed = spawn(folder, "run", "my.yaml")
     assert failed.status == 1
     assert failed.text.count("Error") == 1
