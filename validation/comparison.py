@@ -22,7 +22,8 @@ def _records(truth: Truth, replicates: int, folds: int, rng: np.random.Generator
 
 
 def run(quick: bool) -> str:
-    rng, rows, null = np.random.default_rng(33), [], {}
+    rng, rows = np.random.default_rng(33), []
+    null: dict[str, np.ndarray] = {}
     for model, size in product(("no effect", "additive", "recessive", "AND"), (2, 3, 4)):
         if model == "AND":
             truth = interaction("and", size, EFFECTS["and"][size])
