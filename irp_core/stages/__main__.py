@@ -34,6 +34,7 @@ def main(plan_file: str, log: str, stage: str, *arguments: str) -> int:
         os.environ.update(cache_variables(plan.outdir))
         importlib.import_module(f"irp_core.stages.{stage}").run(plan, *arguments)
     except Exception as error:
+        sys.unraisablehook = lambda _: None  # A file that the disk refused fails again when freed.
         logger = logging.getLogger("irp")
         if not isinstance(error, InputError | OSError | MemoryError):
             logger.exception("The job failed.")

@@ -12,8 +12,8 @@ from irp_core.stages.lock import lock_outdir
 from irp_core.stages.plan import DEMO_FILES, Plan
 
 _UNLOGGED = (
-    "No job logged a cause. The run was stopped, the disk is full, or a job was killed for its "
-    "memory or time. Run again: finished work is kept."
+    "No job could log a cause. Unless one is given above, the run was stopped, or a job was killed "
+    "for its memory or time. Run again: finished work is kept."
 )
 
 

@@ -1,6 +1,7 @@
 """Whatever goes wrong, a plain Snakemake run ends with one message and no traceback."""
 
 import logging
+import sys
 
 import pytest
 
@@ -68,6 +69,7 @@ def test_what_cannot_be_planned_is_refused(tmp_path, change, words):
 def run_job(monkeypatch):
     """Runs a job as the workflow does, and returns its status and what the workflow would print."""
     monkeypatch.setattr(logging, "raiseExceptions", True)
+    monkeypatch.setattr(sys, "unraisablehook", sys.unraisablehook)
 
     def run(plan, stage, *arguments):
         monkeypatch.setattr(logging.getLogger("irp"), "handlers", [])

@@ -53,6 +53,14 @@ def test_a_deleted_table_is_only_written_again_even_without_snakemakes_records(f
     assert not planned & {"prepare", "evaluate", "collect", "follow_up"}
 
 
+def test_a_compile_job_that_is_not_yet_recorded_hides_no_work(folder):
+    """Snakemake plans anew after a checkpoint, perhaps just as a compile job has left its mark."""
+    (batch,) = folder.rglob("*.batch")
+    batch.unlink()
+    (folder / OUTDIR / "summary.tsv").unlink()
+    assert jobs(snakemake(folder, FIRST, "summary", "-n", "--forcerun", "compile"))["summary"] == 1
+
+
 def test_going_back_to_earlier_settings_restores_their_tables(folder, finished):
     first = tables(finished / OUTDIR)
     run_jobs(folder, FIRST | {"folds": 5})

@@ -99,7 +99,8 @@ def second_cohort(wildcards):
 
 
 def compiled(*kernels):
-    return [ancient(PLAN.compiled(kernel)) for kernel in kernels]
+    """Not `ancient`: Snakemake can then overlook all later jobs, and end as if they were done."""
+    return [PLAN.compiled(kernel) for kernel in kernels]
 
 
 def memory(stage):
