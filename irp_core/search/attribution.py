@@ -1,7 +1,7 @@
 """Which smaller subset accounts for a significant one.
 
 A candidate's own interaction joins the null model, and the subset is tested again. The candidate
-explains the subset if no family of p-values that was significant stays under `EXPLAINED_P`.
+explains the subset if no family of p-values that was significant stays under a threshold.
 """
 
 from itertools import combinations
@@ -17,9 +17,13 @@ from irp_core.search.results import Results
 from irp_core.search.sample import Sample
 from irp_core.search.workspace import make_workspace
 
-EXPLAINED_P = 0.01
+LOOSEST, STRICTEST = 0.01, 2e-4
+"""The limits of the threshold. The cost of a retest grows with its inverse."""
+
 MOST_CANDIDATES = 600
 """Of one size. This keeps a subset's SNPs within the bits of an integer, too."""
+
+_HITS_AT_THRESHOLD = 3
 
 
 def _candidates(size: int) -> list[np.ndarray]:
@@ -33,12 +37,23 @@ def _candidates(size: int) -> list[np.ndarray]:
     return masks
 
 
+def threshold_for(alpha: float, n_significant: int) -> float:
+    """Shared among a size's significant subsets.
+
+    A true pair can have hundreds of supersets. At a fixed 0.01, several of them would stay
+    unexplained by chance, and pass for interactions of a higher order.
+    """
+    return min(max(alpha / n_significant, STRICTEST), LOOSEST)
+
+
 class _Attributor:
-    def __init__(self, sample: Sample, size: int, settings: Settings) -> None:
+    def __init__(self, sample: Sample, size: int, settings: Settings, threshold: float) -> None:
+        self.threshold = threshold
         self.candidates = _candidates(size)
         columns = 3 ** min(size - 1, LARGEST_GIVEN)
         self.work = make_workspace(sample, size, settings.engine == "ortools", False, columns)
-        self.tester = make_tester(self.work, round(HITS / EXPLAINED_P), split=False)
+        draws = round(max(HITS / LOOSEST, _HITS_AT_THRESHOLD / threshold))
+        self.tester = make_tester(self.work, draws, split=False)
 
     def _retest(self, subset: np.ndarray, given: np.ndarray, draws: int) -> np.ndarray:
         tested = np.zeros(len(given), TESTED)
@@ -56,7 +71,7 @@ class _Attributor:
             for index in np.argsort(left.round(6), kind="stable"):
                 (tested,) = self._retest(subset, masks[[index]], self.tester.draws)
                 saturated = tested["notes"] & notes.NO_FREEDOM
-                if saturated or all(tested[family] > EXPLAINED_P for family in families):
+                if saturated or all(tested[family] > self.threshold for family in families):
                     return sum(1 << int(axis) for axis in np.flatnonzero(masks[index]))
         return 0
 
@@ -71,8 +86,9 @@ def attribute(sample: Sample, results: Results, alpha: float, settings: Settings
     rows = np.flatnonzero((passed["p"] | passed["any_p"]) & (records["size"] > 2))
     explained = np.zeros(len(records), np.int64)
     for size in np.unique(records["size"][rows]).tolist():
-        attributor = _Attributor(sample, size, settings)
-        for row in rows[records["size"][rows] == size]:
+        here = rows[records["size"][rows] == size]
+        attributor = _Attributor(sample, size, settings, threshold_for(alpha, len(here)))
+        for row in here:
             families = [family for family in passed if passed[family][row]]
             explained[row] = attributor.explain(results.subset(row), families)
     return explained

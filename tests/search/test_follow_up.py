@@ -11,6 +11,7 @@ from scipy.special import expit
 from statsmodels.stats.contingency_tables import Table2x2
 
 from irp_core.report.cell_table import cell_columns, region_columns
+from irp_core.search.attribution import attribute
 from irp_core.search.cells import CellFitter
 from irp_core.search.evaluate import Settings
 from irp_core.search.inflation import is_inflated
@@ -133,3 +134,12 @@ def test_true_interactions_are_not_inflation_but_many_small_p_values_are():
     assert not is_inflated(results, 3, np.flatnonzero((subsets < 5).all(axis=1))[[0, 5, 8, 9]], 20)
     results.records["interaction_p"] /= 3
     assert is_inflated(results, 3, np.array([0]), 20)
+
+
+def test_chance_leaves_hardly_any_of_a_pairs_many_supersets_unexplained():
+    panel = cohort(6, 3000, size=402)
+    subsets = np.array([[0, 1, other] for other in range(2, 402)], np.int32)
+    records = np.zeros(len(subsets), RESULT)  # Corrected p-values of 0: all are significant.
+    records["size"] = 3
+    explained = attribute(make_sample(panel, 1), merge([(subsets, records)]), 0.05, Settings())
+    assert np.count_nonzero(explained != 0b011) <= 1

@@ -92,9 +92,9 @@ def _add_replication(subsets: Iterable[Json], table: Path, settings: Json, binar
 
 
 def _add_within(named: list[Json]) -> None:
-    """A true triple shows in its pairs as well, so say which named finding holds another."""
-    for subset in named:
-        holds = [set(subset["snps"]) < set(other["snps"]) for other in named]
+    """A true triple shows in its pairs as well, so say which stronger finding holds another."""
+    for place, subset in enumerate(named):
+        holds = [set(subset["snps"]) < set(other["snps"]) for other in named[:place]]
         subset["within"] = holds.index(True) + 1 if any(holds) else None
 
 

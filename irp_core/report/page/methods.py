@@ -4,7 +4,7 @@ from typing import Any
 
 from irp_core.cohort.qc import thresholds
 from irp_core.cohort.sources import named_snps
-from irp_core.search.attribution import EXPLAINED_P
+from irp_core.search.attribution import LOOSEST, STRICTEST
 
 Json = dict[str, Any]
 
@@ -15,5 +15,5 @@ def method_facts(disease: Json, screened: bool) -> Json:
     return {
         "choice": disease["snps"] if ranked else None,
         "qc": thresholds(disease["qc"], screened),
-        "explained_p": EXPLAINED_P,
+        "explained_p": (STRICTEST, LOOSEST),
     }
