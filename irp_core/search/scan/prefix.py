@@ -93,7 +93,7 @@ def _fill_runs(prefixes: Prefixes, people: np.ndarray, start: int, stop: int) ->
         length = prefixes.n_waiting[cell]
         prefixes.waiting[cell, length], prefixes.n_waiting[cell] = place, length + 1
         if length == LONGEST_RUN - 1:
-            return place + 1, np.int64(cell)
+            return place + 1, int(cell)
     return stop, -1
 
 
@@ -106,7 +106,7 @@ def list_people(calls: np.ndarray, snps: np.ndarray, strata: Strata, prefixes: P
         for cell in range(len(prefixes.waiting)):
             prefixes.people[row, cell] = 0
             prefixes.sums[row, cell, 0] = prefixes.sums[row, cell, 1] = 0
-        place = np.int64(0)
+        place = 0
         for stratum, end in enumerate(strata.ends):
             while place < end:
                 place, full = _fill_runs(prefixes, strata.people, place, end)
