@@ -44,13 +44,17 @@ def _draw_cells(weights: np.ndarray, count: int, rng: np.random.Generator) -> np
 
 
 def _cohort(
-    design: Design, n: int, binary: bool, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Ancestry, a trait, and many sets of SNPs, each drawn given the two."""
-    minority = rng.random(n) < MINORITY
+    design: Design,
+    minority: np.ndarray,
+    ancestry: np.ndarray,
+    binary: bool,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """A trait that follows `ancestry`, and many sets of SNPs, each drawn given the two."""
+    n = len(minority)
     shares = np.array([cell_shares(design.size, f) for f in design.frequencies])[minority * 1]
     alleles = grid(design.size).sum(axis=0)
-    mean = MINORITY_EFFECT * minority[:, None] + ALLELE_EFFECT * alleles - 1
+    mean = MINORITY_EFFECT * ancestry[:, None] + ALLELE_EFFECT * alleles - 1
     own = mean[np.arange(n), _draw_cells(shares, 1, rng)[0]]
     if binary:
         trait = 1.0 * (rng.random(n) < expit(own))
@@ -60,22 +64,27 @@ def _cohort(
         noise = np.maximum(trait[:, None] - mean, 0)
         likelihood = noise ** (_NOISE_SHAPE - 1) * np.exp(-noise)
     cells = _draw_cells(shares * likelihood, _REPLICATES_A_TRAIT, rng)
-    return minority * 1.0, trait, grid(design.size)[:, cells].swapaxes(0, 1).reshape(-1, n)
+    return trait, grid(design.size)[:, cells].swapaxes(0, 1).reshape(-1, n)
 
 
 def _tested(
-    design: Design, n: int, binary: bool, replicates: int, rng: np.random.Generator
-) -> dict[str, np.ndarray]:
-    parts: dict[str, list[np.ndarray]] = {name: [] for name in _ADJUSTMENTS}
+    design: Design, n: int, binary: bool, replicates: int, adjustment: str, rng: np.random.Generator
+) -> np.ndarray:
+    parts = []
     for _ in range(replicates // _REPLICATES_A_TRAIT):
-        minority, trait, genotypes = _cohort(design, n, binary, rng)
+        minority = rng.random(n) < MINORITY
         component = minority + COMPONENT_NOISE * rng.normal(size=n)
-        for name, covariate in zip(_ADJUSTMENTS, (None, minority, component), strict=True):
-            panel = make_panel(genotypes, trait, 2, covariate)
-            smallest_p = 0.04 if covariate is None else 0.009
-            evaluator = evaluator_for(panel, design.size, rng, smallest_p)
-            parts[name].append(evaluator.test(own_subsets(panel, design.size)))
-    return {name: np.concatenate(tested) for name, tested in parts.items()}
+        ancestry = component if adjustment == "component" else 1.0 * minority
+        trait, genotypes = _cohort(design, minority, ancestry, binary, rng)
+        covariate = {"none": None, "proxy": component}.get(adjustment, ancestry)
+        panel = make_panel(genotypes, trait, 2, covariate)
+        evaluator = evaluator_for(panel, design.size, rng, 0.04 if covariate is None else 0.009)
+        parts.append(evaluator.test(own_subsets(panel, design.size)))
+    return np.concatenate(parts)
+
+
+def _shares(tested: np.ndarray, level: float = 0.05) -> str:
+    return " / ".join(share(tested[field], level) for field in FAMILIES)
 
 
 def run(quick: bool) -> str:
@@ -84,10 +93,9 @@ def run(quick: bool) -> str:
     cohorts = {5000: 100} if quick else {5000: 1000, 50_000: 300}
     designs = list(_DESIGNS)[: 2 if quick else None]
     for binary, n, name in product((True, False), cohorts, designs):
-        tested = _tested(_DESIGNS[name], n, binary, cohorts[n], rng)
+        tested = {a: _tested(_DESIGNS[name], n, binary, cohorts[n], a, rng) for a in _ADJUSTMENTS}
         trait = "binary" if binary else "skewed"
-        shares = (" / ".join(share(tested[a][f], 0.05) for f in FAMILIES) for a in _ADJUSTMENTS)
-        rows.append([trait, f"{n:,}", name, len(tested["none"]), *shares])
+        rows.append([trait, f"{n:,}", name, len(tested["none"]), *map(_shares, tested.values())])
         adjusted |= {f"{trait}, {n}, {name}, {a}": tested[a] for a in _ADJUSTMENTS[1:]}
         unadjusted.append(tested["none"])
     adjusted["all"] = np.concatenate(list(adjusted.values()))
@@ -95,6 +103,12 @@ def run(quick: bool) -> str:
     if not excesses({"none": np.concatenate(unadjusted)}, LIMITS):
         failures.append("the structure inflates nothing, so this check shows nothing")
     header = ["trait", "people", "SNPs", "subsets", "no covariate", "label", "component"]
-    pooled = (" / ".join(share(adjusted["all"][f], x) for f in FAMILIES) for x in LIMITS)
-    footer = "\nWith either covariate, over all rows: {} under 0.05 and {} under 0.01.\n"
-    return verdict(table(header, rows) + footer.format(*pooled), failures)
+    pooled = (f"{_shares(adjusted['all'], level)} under {level}" for level in LIMITS)
+    proxy = _tested(_DESIGNS["2"], n, False, cohorts[n], "proxy", rng)
+    footer = (
+        f"\nWith either covariate, over all rows: {' and '.join(pooled)}.\n\n"
+        "A covariate removes only what it measures. When the trait follows the label but only the "
+        f"noisy component is given, pairs in {n:,} people with the skewed trait give "
+        f"{_shares(proxy)}.\n"
+    )
+    return verdict(table(header, rows) + footer, failures)
