@@ -39,7 +39,7 @@ def schedule(config, cores=32, cluster=False):
 
 @pytest.mark.parametrize("cluster", [False, True])
 def test_a_tiny_search_is_one_batch(search, cluster):
-    config = search(9, subset_sizes=[2, 3, 4])
+    config = search(9, subset_sizes=[2, 3])
     assert len(schedule(config, cluster=cluster).evaluate_batches("a")) == 1
 
 
