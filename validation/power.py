@@ -24,7 +24,7 @@ EFFECTS = {
 
 PREVALENCE = 0.1
 _COMMON = ("or", 3, 0.4)
-"""A disease as common as in the study, where PLINK comes closest to a target. It is only shown."""
+"""A disease as common as in the study, where PLINK comes closest. It is shown, not required."""
 
 _PLINK_TESTS = (["--epistasis"], ["--fast-epistasis", "boost"])
 _SNPS_A_CALL = 12  # PLINK tests all pairs of what it is given.

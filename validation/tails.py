@@ -5,11 +5,11 @@ The plain tables come from numpy's binomial draws around statsmodels' fit.
 
 from typing import Any
 
-import numba
 import numpy as np
 import statsmodels.api as sm
 
 from irp_core.cohort.panel import Panel
+from irp_core.jit import kernel
 from irp_core.search.statistic import Surface, monotone_statistic, set_weights
 from validation.cohorts import make_panel
 from validation.pages import table, verdict
@@ -33,7 +33,7 @@ _TABLES = {
 """For each p-value, a truth whose tables often have it near the target."""
 
 
-@numba.njit(cache=True)
+@kernel
 def _count_reaching(surface: Surface, residuals: np.ndarray, value: float) -> int:
     weighting, hits = set_weights(surface, residuals.shape[1]), 0
     for residual in residuals:

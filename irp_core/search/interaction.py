@@ -98,16 +98,6 @@ def _count_hits(
 
 
 @inner
-def _split(tables: Tables, target: Target, levels: int) -> tuple[float, bool]:
-    """T never exceeds Q, which costs no fits. So a huge T may reach the floor by Q's tail alone."""
-    if target.monotone and target.value > 68 + 2 * tables.weighting.n_points:
-        by_q = Target(not target.monotone, target.value, target.tolerance)
-        if tail_probability(tables, by_q, levels)[0] <= FLOOR:
-            return FLOOR, False
-    return tail_probability(tables, target, levels)
-
-
-@inner
 def _estimate(tables: Tables, tester: Tester, result: Any) -> None:
     tolerance = TIED * (1 + tables.weighting.spread + result.any_statistic)
     targets = (
@@ -121,7 +111,7 @@ def _estimate(tables: Tables, tester: Tester, result: Any) -> None:
         p, exact = (hits / draws, True) if hits == HITS else ((hits + 1) / (draws + 1), False)
         levels = (budget - draws) // POPULATION
         if not exact and tester.split and 10.0**-levels < p:
-            p, exact = _split(tables, targets[family], levels)
+            p, exact = tail_probability(tables, targets[family], levels)
         if not exact:
             cause = notes.INTERACTION_FLOOR if p <= FLOOR else notes.INTERACTION_BUDGET
             result.notes |= cause << family

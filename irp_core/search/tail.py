@@ -18,7 +18,7 @@ from irp_core.search.statistic import (
     any_shape_statistic,
     monotone_statistic,
 )
-from irp_core.stats.laws import normal_reaching
+from irp_core.stats.laws import draw, normal_reaching
 from irp_core.stats.normal import fill_normal, uniform
 
 FLOOR = 1e-16
@@ -27,6 +27,11 @@ POPULATION = CHAINS * CHAIN_LENGTH
 MOST_LEVELS = 40
 ACCEPTANCE = 0.4
 JUMP_CELLS, JUMP_DRAWS = 8, 50
+
+REPEATS, REPEATED_BELOW, REPEATED_LEVELS = 6, 5e-4, 32
+"""On a lumpy table, a p-value below this is the mean of repeats that share this many levels."""
+
+_RARE = 3.7  # The normal that one draw in 10,000 exceeds.
 
 
 class Tables(NamedTuple):
@@ -179,8 +184,8 @@ def _jump_bound(tables: Tables, target: Target, pinned: np.ndarray) -> float:
 
 
 @compiled
-def tail_probability(tables: Tables, target: Target, levels: int) -> tuple[float, bool]:
-    """The chance of the target, and whether it was reached; if not, this is an upper bound."""
+def _split(tables: Tables, target: Target, levels: int) -> tuple[float, bool]:
+    """One estimate, from at most this many levels."""
     population = np.empty((POPULATION, dimension(tables)))
     scores = np.empty(POPULATION)
     for index in range(POPULATION):
@@ -198,3 +203,34 @@ def tail_probability(tables: Tables, target: Target, levels: int) -> tuple[float
         stride = _grow_chains(tables, target, population, scores, level, stride)
     bound = _jump_bound(tables, target, population[0])
     return max(p, bound, FLOOR), max(p * reached, bound * (bound >= p)) > FLOOR
+
+
+@inner
+def _is_lumpy(tables: Tables) -> bool:
+    """Whether a rare outcome in some cell adds twice what a normal one would to the statistics.
+
+    The chains seldom stumble on such outcomes, so that one estimate can be three times off.
+    """
+    largest = 0.0
+    for point in range(tables.weighting.n_points):
+        for normal in (-_RARE, _RARE):
+            residual = draw(tables.null.laws, point, normal)
+            largest = max(largest, residual**2 * tables.surface.precision[point])
+    return largest > 2 * _RARE**2
+
+
+@inner
+def tail_probability(tables: Tables, target: Target, levels: int) -> tuple[float, bool]:
+    """The chance of the target, and whether it was reached; if not, this is an upper bound."""
+    # T never exceeds Q, which costs no fits. So a huge T may reach the floor by Q's tail alone.
+    if target.monotone and target.value > 68 + 2 * tables.weighting.n_points:
+        by_q = Target(not target.monotone, target.value, target.tolerance)
+        if _split(tables, by_q, levels)[0] <= FLOOR:
+            return FLOOR, False
+    p, reached = _split(tables, target, levels)
+    if reached and p < REPEATED_BELOW and _is_lumpy(tables):
+        repeats = max(min(int(min(levels, REPEATED_LEVELS) / -math.log10(p)), REPEATS), 1)
+        for _ in range(repeats - 1):
+            p += _split(tables, target, levels)[0]
+        p /= repeats
+    return p, reached
