@@ -17,6 +17,7 @@ from irp_core.search.evaluate import Evaluator, Settings
 from irp_core.search.linkage import max_r2
 from irp_core.search.sample import make_sample
 from irp_core.search.table import count
+from irp_core.stages.compile import warm_up
 from irp_core.stages.paths import batch_files
 from irp_core.stages.schedule import Schedule
 from validation.cohorts import make_panel
@@ -95,6 +96,8 @@ def _jobs(folder: Path, shrink: int) -> str:
 
 
 def run(quick: bool) -> str:
+    for kernel in ("compare", "test", "scan"):
+        warm_up(kernel)
     with tempfile.TemporaryDirectory() as folder:
         jobs = _jobs(Path(folder), 10 if quick else 1)
     return _people((5000, 50_000) if quick else (5000, 50_000, 500_000)) + "\n" + jobs

@@ -1,10 +1,7 @@
 """Genome-wide screening beside `plink2 --glm`: time, memory, and how both grow with the SNPs."""
 
-import argparse
 import json
-import os
 import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -12,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from benchmarks.commands import Cost, measure
 from irp_core.cohort.simulate import simulate_cohort
 
 N_CASES, N_CONTROLS, N_COVARIATES = 2000, 3000, 10
@@ -25,19 +23,6 @@ disease = resolve_config({"diseases": {"d": json.loads(sys.argv[1])}})["diseases
 prepare("d", disease, 1, pathlib.Path(sys.argv[2]))
 """
 
-# A process inherits its parent's peak memory, so a small one starts the measured command.
-_MEASURE = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
-"""
-
-
-class Cost(NamedTuple):
-    seconds: float
-    megabytes: float
-
 
 class Job(NamedTuple):
     label: str
@@ -50,21 +35,6 @@ JOBS = (
     Job(f"case-control, {N_COVARIATES} covariates", False, True),
     Job(f"quantitative, {N_COVARIATES} covariates", True, True),
 )
-
-
-def _measure(command: list[str]) -> Cost:
-    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-    done = subprocess.run(
-        [sys.executable, "-c", _MEASURE, *command],
-        capture_output=True,
-        text=True,
-        env=os.environ | threads,
-        cwd=Path(__file__).parent.parent,
-    )
-    if done.returncode:
-        raise RuntimeError(f"{command[0]} failed:\n{done.stderr}")
-    seconds, peak = map(float, done.stdout.split())
-    return Cost(seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
 
 
 def _write_sheet(path: str, names: list[str], seed: int) -> None:
@@ -96,7 +66,7 @@ def _ours(prefix: str, job: Job, snps: Any) -> Cost:
         "phenotype": f"{prefix}.pheno" if job.quantitative else None,
         "covariates": f"{prefix}.covar" if job.adjusted else None,
     }
-    return _measure([sys.executable, "-c", _PREPARE, json.dumps(disease), f"{prefix}.panel"])
+    return measure([sys.executable, "-c", _PREPARE, json.dumps(disease), f"{prefix}.panel"])
 
 
 def _plink(prefix: str, job: Job) -> Cost | None:
@@ -106,12 +76,12 @@ def _plink(prefix: str, job: Job) -> Cost | None:
     command += ["--geno", "0.05", "--maf", "0.01", "--hwe", "1e-6", "--glm", "hide-covar"]
     command += ["--covar", f"{prefix}.covar"] if job.adjusted else ["allow-no-covars"]
     command += ["--no-psam-pheno", "--pheno", f"{prefix}.pheno"] if job.quantitative else []
-    return _measure(command)
+    return measure(command)
 
 
 def _row(job: Job, n_snps: int, ours: Cost, peer: Cost | None) -> str:
-    theirs = f"{peer.seconds:.1f} | {ours.seconds / peer.seconds:.2f}" if peer else "- | -"
-    return f"| {job.label} | {n_snps:,} | {ours.seconds:.1f} | {theirs} | {ours.megabytes:.0f} |"
+    theirs = f"{peer.cpu:.1f} | {ours.cpu / peer.cpu:.2f}" if peer else "- | -"
+    return f"| {job.label} | {n_snps:,} | {ours.cpu:.1f} | {theirs} | {ours.megabytes:.0f} |"
 
 
 def run(quick: bool) -> str:
@@ -128,7 +98,7 @@ def run(quick: bool) -> str:
                 rows.append(_row(job, n_snps, ours[job, n_snps], peer))
         _simulate(prefix, 20_000)
         whole = _ours(prefix, JOBS[0], "all")
-    growth = max(ours[job, large].seconds / ours[job, small].seconds for job in JOBS)
+    growth = max(ours[job, large].cpu / ours[job, small].cpu for job in JOBS)
     peak = max(cost.megabytes for cost in ours.values())
     table = "\n".join(rows)
     return f"""## Screening
@@ -139,7 +109,7 @@ def run(quick: bool) -> str:
 
 Ten times the SNPs took at most {growth:.1f} times as long (target: 10). The peak memory was \
 {peak:.0f} MB (target: {MEMORY_TARGET_MB:,}). Preparing `snps: all` of 20,000 SNPs took \
-{whole.seconds:.1f} s and {whole.megabytes:.0f} MB.
+{whole.cpu:.1f} s and {whole.megabytes:.0f} MB.
 
 Method: {N_CASES + N_CONTROLS:,} simulated people with 0.5% of calls missing; CPU time of one run \
 on one thread, start-up included. Ours is the whole first stage with `snps: {{top: 9}}`: QC, the \
@@ -148,9 +118,3 @@ and does not clump. For cases and controls it fits a logistic model to every SNP
 the score test. With covariates it takes minutes at the larger size, and is run at the smaller \
 one only.
 """
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="small sizes only")
-    print(run(parser.parse_args().quick), end="")
