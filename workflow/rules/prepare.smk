@@ -10,6 +10,7 @@ checkpoint prepare:
     conda:
         ENVIRONMENT
     threads: 1
+    priority: 1  # Bad input should show before the minute of compiling.
     resources:
         mem_mb=memory("prepare"),
         runtime=minutes("prepare"),
