@@ -7,10 +7,10 @@ checkpoint prepare:
         directory(ANY.prepared),
     log:
         ANY.log("prepare"),
+    priority: 1  # Bad input should show before the minute of compiling.
     conda:
         ENVIRONMENT
     threads: 1
-    priority: 1  # Bad input should show before the minute of compiling.
     resources:
         mem_mb=memory("prepare"),
         runtime=minutes("prepare"),
