@@ -23,7 +23,7 @@ def imported_layers(file):
             yield from (path[1] for path in paths if path[0] == "irp_core" and len(path) > 1)
 
 
-@pytest.mark.parametrize("layer", MAY_IMPORT)
+@pytest.mark.parametrize("layer", sorted(MAY_IMPORT))
 def test_imports_run_one_way(layer):
     files = list((PACKAGE / layer).rglob("*.py"))
     allowed = MAY_IMPORT[layer] | SHARED | {layer}
