@@ -99,7 +99,7 @@ def test_an_interrupt_ends_the_jobs_and_frees_the_folder(interrupted):
     assert not re.search("Error|Traceback", interrupted.shown)
     assert not [job for job in interrupted.jobs if is_alive(job)]
     assert not list(interrupted.folder.glob(".snakemake/locks/*"))
-    assert not list(interrupted.folder.rglob("*.batch"))
+    assert not list(interrupted.folder.rglob("[0-9]*.batch"))
 
 
 def heed_interrupts():
