@@ -21,6 +21,7 @@ from irp_core.config import Json, load_config
 from irp_core.errors import InputError
 from irp_core.search.workload import Problem, parts, seconds_each
 from irp_core.stages.plan import DEMO_FILES, is_demo
+from irp_core.stages.prepare import panel_dimensions
 from irp_core.stages.schedule import Schedule
 from irp_core.stages.sizing import check_limits, make_problem
 
@@ -67,13 +68,12 @@ def _check_disease(config: Json, name: str, folder: Path) -> Problem:
         disease = disease | {"genotypes": [str(folder / "demo")]}
     first.mkdir()
     prepare(name, disease, config["seed"], first)
-    panel = load_panel(first)
-    n_anchors, n_covariates = int(panel.snps.anchor.sum()), panel.people.covariates.shape[1]
-    problem = make_problem(config, name, panel.n_people, panel.n_snps, n_anchors, n_covariates)
+    problem = make_problem(config, name, **panel_dimensions(load_panel(first)))
+    n_anchors, n_covariates = problem.n_anchors, problem.n_covariates
     check_limits(config, name, problem)
     rows = [
         ("People", _people(first)),
-        ("SNPs", f"{panel.n_snps:,}" + f" ({counted(n_anchors, 'anchor')})" * bool(n_anchors)),
+        ("SNPs", f"{problem.n_snps:,}" + f" ({counted(n_anchors, 'anchor')})" * bool(n_anchors)),
         ("Covariates", counted(n_covariates, "column") if n_covariates else "none"),
         *_subset_rows(problem, disease["exclude_linked"]),
     ]

@@ -17,7 +17,7 @@ from irp_core.files import atomic
 from irp_core.report import tsv
 from irp_core.report.cell_table import cell_columns, region_columns
 from irp_core.report.figures.subset import save_subset_figures
-from irp_core.report.subset_table import vocabulary
+from irp_core.report.plain import vocabulary
 from irp_core.search import explain as search
 from irp_core.search.cells import Cells, Regions
 from irp_core.search.evaluate import Settings

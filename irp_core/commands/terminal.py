@@ -11,6 +11,8 @@ from typing import TextIO
 
 from rich.console import Console
 
+from irp_core.report.plain import aligned
+
 COMPILING = "Compiling the search. This takes about a minute, only the first time after installing."
 
 _WIDEST = 100
@@ -35,11 +37,8 @@ def say(text: str, indent: str = "") -> None:
 
 def print_table(rows: Iterable[Sequence[str]], align: str) -> None:
     """Print columns in full, whatever the terminal's width. `align` has < or > for each."""
-    rows = list(rows)
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        cells = (f"{cell:{side}{n}}" for cell, side, n in zip(row, align, widths, strict=True))
-        print(f"  {'  '.join(cells)}".rstrip())
+    for line in aligned(rows, align):
+        print(line)
 
 
 def command(*words: object) -> str:

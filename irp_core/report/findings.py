@@ -41,7 +41,10 @@ def _leading_rows(
     return np.concatenate([rows, rest[:LEADING]])[:LEADING]
 
 
-def _subset(panel: Panel, results: Results, row: int, significant: bool, explained: int) -> Json:
+def subset_facts(
+    panel: Panel, results: Results, row: int, significant: bool, explained: int
+) -> Json:
+    """One row of the results as plain data."""
     record, snps = results.records[row], panel.snps.name[results.subset(row)].tolist()
     fields = ("score", "baseline", "comparison_p_path_adj")
     tests = ("interaction_p", "interaction_p_adj", "any_shape_p", "any_shape_p_adj")
@@ -145,7 +148,7 @@ def findings(
         "anchors": panel.snps.name[panel.snps.anchor].tolist(),
         "sizes": sizes,
         "leading": [
-            _subset(panel, results, row, bool(significant[row]), int(explained[row]))
+            subset_facts(panel, results, row, bool(significant[row]), int(explained[row]))
             for row in leading.tolist()
         ],
         "replication": replication,

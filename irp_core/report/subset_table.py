@@ -6,15 +6,11 @@ import numpy as np
 import pyarrow as pa
 
 from irp_core.report import tsv
+from irp_core.report.plain import vocabulary
 from irp_core.search.notes import note_text
 from irp_core.search.results import Results
 
 _BLOCK_MEMBERS = 1 << 18
-
-
-def vocabulary(binary: bool) -> tuple[str, str, str]:
-    """What the columns call the score, the regression and the test that compares them."""
-    return ("auc", "logistic", "delong") if binary else ("r2", "linear", "paired")
 
 
 def _positions(records: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

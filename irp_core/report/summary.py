@@ -4,6 +4,8 @@ import textwrap
 from pathlib import Path
 from typing import Any
 
+from irp_core.report.plain import aligned, vocabulary
+
 Json = dict[str, Any]
 
 SHOWN = 5
@@ -47,14 +49,9 @@ def total(found: Json, count: str) -> int:
     return sum(size[count] for size in found["sizes"])
 
 
-def _aligned(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-
-
 def _best_subsets(found: Json) -> list[str]:
     binary = found["account"]["trait"] == "binary"
-    score, model, test = ("auc", "logistic", "delong") if binary else ("r2", "linear", "paired")
+    score, model, test = vocabulary(binary)
     columns = {
         f"{score}_irp": ("score", ".3f"),
         f"{score}_{model}": ("baseline", ".3f"),
@@ -71,7 +68,7 @@ def _best_subsets(found: Json) -> list[str]:
             for key, form in columns.values()
         ]
         rows.append([",".join(snps), *numbers, *[",".join(subset["explained_by"])] * tested])
-    return _aligned(rows) if found["leading"] else []
+    return aligned(rows, "<" * len(rows[0])) if found["leading"] else []
 
 
 def _disease_words(found: Json) -> list[str]:

@@ -12,7 +12,7 @@ from irp_core.report.figures.manhattan import Named, Screen, manhattan_chart
 from irp_core.report.figures.pairs import pair_chart, pair_map
 from irp_core.report.figures.qq import qq_chart
 from irp_core.report.figures.style import save
-from irp_core.report.subset_table import vocabulary
+from irp_core.report.plain import vocabulary
 from irp_core.search.results import Results
 
 Json = dict[str, Any]

@@ -15,8 +15,9 @@ from irp_core.report.figures.grid import LARGEST_GRID
 from irp_core.report.figures.pairs import MOST_SNPS
 from irp_core.report.figures.search import read_rows, save_manhattan, save_pairs, save_qq
 from irp_core.report.figures.subset import save_subset_figures
+from irp_core.report.findings import subset_facts
 from irp_core.report.page.choice import choose
-from irp_core.report.subset_table import vocabulary
+from irp_core.report.plain import vocabulary
 from irp_core.search import notes
 from irp_core.search.cells import Cells
 from irp_core.search.evaluate import Settings
@@ -44,18 +45,15 @@ def _known(value: Any) -> Any:
 
 def _subset(found: Json, panel: Panel, results: Results, row: int, explained: int) -> Json:
     record, settings = results.records[row], found["settings"]
-    snps, bits = panel.snps.name[results.subset(row)].tolist(), int(record["notes"])
+    bits = int(record["notes"])
     fields = dict(zip(record.dtype.names, map(_known, record.item()), strict=True))
     significant = is_significant(record, settings["alpha"], settings["interaction_test"])
-    return fields | {
-        "row": row,
-        "snps": snps,
-        "significant": bool(significant),
+    return {
+        **fields,
+        **subset_facts(panel, results, row, bool(significant), explained),
         "shape_only": bool(
             record["any_shape_p_adj"] <= settings["alpha"] < record["interaction_p_adj"]
         ),
-        "explained_by": [snp for axis, snp in enumerate(snps) if explained >> axis & 1],
-        "linked": bool(bits & (notes.CORRELATED | notes.NEARBY)),
         "bounds": [family for family, mask in _BOUNDS.items() if bits & mask],
         "note": notes.note_text(bits & ~_SAID_ELSEWHERE) if bits & ~_SAID_ELSEWHERE else "",
         "replication": None,
